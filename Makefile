@@ -1,0 +1,34 @@
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint soak bench clean
+
+demo: $(VENV)/demo.installed ## The whole path on embedded servers; ARGS=--synthetic needs no download
+	@$(BIN)/assort-stream demo $(ARGS)
+
+test: lint ## Lint, types and every test
+	$(BIN)/pytest $(ARGS)
+
+lint: $(VENV)/dev.installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+soak: $(VENV)/dev.installed ## The long fault and memory runs
+	$(BIN)/pytest -m soak -s $(ARGS)
+
+bench: $(VENV)/dev.installed ## Measure, and rewrite the tables and plots of docs/performance.md
+	$(BIN)/python -m benchmarks $(ARGS)
+
+clean:
+	rm -rf $(VENV) build dist
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/%.installed: pyproject.toml constraints.txt | $(BIN)/python
+	@echo "Installing the '$*' extra into $(VENV); Annoy and pyfim compile, which takes a minute."
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[$*]'
+	@touch $@

@@ -1,0 +1,31 @@
+"""Choose the assortment with the highest expected revenue under the multinomial logit model.
+
+The names exported here are the public Python interface. Every submodule is internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from assort_stream.errors import AssortError, BadInput, Unavailable
+
+if TYPE_CHECKING:
+    from assort_stream.messages import Answer
+    from assort_stream.optimizer import Optimizer, Solution
+    from assort_stream.stream.client import Client
+
+__version__ = "0.1.0"
+__all__ = ["Answer", "AssortError", "BadInput", "Client", "Optimizer", "Solution", "Unavailable"]
+
+# Imported on first use, so that a storefront never loads numba and the solver never loads Kafka.
+_HOMES = {
+    "Answer": "messages",
+    "Client": "stream.client",
+    "Optimizer": "optimizer",
+    "Solution": "optimizer",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

@@ -1,0 +1,3 @@
+from assort_stream.cli import main
+
+main()

@@ -1,0 +1,42 @@
+"""The `assort-stream` command.
+
+Commands import what they need when they run, so that `--help` answers at once.
+"""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from assort_stream import __version__
+from assort_stream.errors import AssortError
+
+app = typer.Typer(
+    help="Choose the assortment with the highest expected revenue, for every customer.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"assort-stream {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command. An error that the user can act on is one line and exit status 1."""
+    try:
+        app(arguments, prog_name="assort-stream")
+    except AssortError as error:
+        sys.exit(f"error: {error}")
