@@ -1,0 +1,1 @@
+"""From a shop's transaction log to candidate assortments and fitted models."""

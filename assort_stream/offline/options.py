@@ -1,0 +1,51 @@
+"""What the user can say about a log. This module imports no heavy library, for `--help`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal, get_args
+
+from assort_stream.errors import BadInput
+
+Itemsets = Literal["all", "closed", "maximal"]
+DecimalMark = Literal["point", "comma"]
+DateOrder = Literal["dmy", "mdy", "ymd"]
+
+LARGEST_SET = 10_000  # the worker's limits
+LONGEST_ID = 1_024
+LARGEST_NUMBER = 1e100
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How to read a file. Whatever is left out is worked out from the file."""
+
+    columns: Mapping[str, str] = field(default_factory=dict)  # role -> name; "" means none
+    encoding: str | None = None
+    decimal: DecimalMark | None = None
+    date_order: DateOrder | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    min_support: int | None = None
+    min_size: int | None = None
+    max_size: int = 16
+    itemsets: Itemsets = "all"
+    segments: tuple[str, ...] = ()  # the columns whose values together name a segment
+    no_purchase_share: float = 0.3
+    prices: Path | None = None
+    impressions: Path | None = None
+    reading: Reading = Reading()
+
+    def __post_init__(self) -> None:
+        if self.min_support is not None and self.min_support < 1:
+            raise BadInput("--min-support is a number of baskets, at least 1")
+        if not 1 <= self.max_size <= LARGEST_SET:
+            raise BadInput(f"--max-size must be from 1 to {LARGEST_SET:,}")
+        if self.min_size is not None and not 1 <= self.min_size <= self.max_size:
+            raise BadInput(f"--min-size must be from 1 to --max-size, which is {self.max_size}")
+        if self.itemsets not in get_args(Itemsets):
+            raise BadInput("--itemsets must be all, closed or maximal")
+        if not 0 < self.no_purchase_share < 1:
+            raise BadInput("--no-purchase-share must be above 0 and below 1, such as 0.3")

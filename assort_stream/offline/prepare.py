@@ -1,0 +1,60 @@
+"""`prepare`: a log in, and a folder of update messages and models out."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from assort_stream.errors import BadInput
+from assort_stream.offline.folder import write_folder
+from assort_stream.offline.lines import Ledger
+from assort_stream.offline.mining import mine
+from assort_stream.offline.options import Options
+from assort_stream.offline.sales import number_sales, read_sales
+from assort_stream.offline.shrinkage import fit_sales
+
+__all__ = ["Options", "Summary", "prepare"]
+
+
+@dataclass(frozen=True)
+class Summary:
+    ledger: Ledger
+    baskets: int
+    items: int
+    assortments: int
+    min_support: int
+    min_size: int
+    segments: int  # with the default
+    customers: int
+    no_purchase: float
+    shrinkage: dict[str, float]
+
+
+def prepare(
+    log: Path, out: Path, options: Options, progress: Callable[[str], None] = lambda step: None
+) -> Summary:
+    """Write `out`/updates.jsonl and `out`/models.jsonl. On any error, `out` is as it was."""
+    if out.exists() and not out.is_dir():
+        raise BadInput(f"--out {out} is a file: give a folder")
+    progress(f"Reading {log.name}")
+    lines, ledger = read_sales(log, options)
+    sales = number_sales(lines, ledger)
+    del lines
+    baskets = sales.purchases["basket"][-1] + 1
+    progress(f"Mining {baskets:,} baskets")
+    candidates = mine(sales.purchases, options)
+    progress("Fitting the choice model")
+    model = fit_sales(sales, options.no_purchase_share)
+    progress(f"Writing {len(candidates.sets):,} assortments and the models")
+    write_folder(out, sales.items, candidates.sets, model)
+    return Summary(
+        ledger,
+        baskets,
+        len(sales.items),
+        len(candidates.sets),
+        candidates.min_support,
+        candidates.min_size,
+        len(model.segments),
+        len(model.customers),
+        model.no_purchase,
+        model.shrinkage,
+    )

@@ -1,0 +1,111 @@
+"""A log in numbers: a catalogue of priced items, and who bought which in what basket."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import polars as pl
+
+from assort_stream.errors import BadInput
+from assort_stream.offline.baskets import read_lines
+from assort_stream.offline.lines import Ledger
+from assort_stream.offline.lists import read_price_list
+from assort_stream.offline.options import LONGEST_ID, Options, Reading
+
+MOST_SEGMENTS = 100  # a worker keeps a dense vector for each
+DEFAULT_SEGMENT = "default"
+
+
+@dataclass(frozen=True)
+class Sales:
+    """Items, customers and baskets are numbered in the order of their ids, not of the rows."""
+
+    items: pl.DataFrame  # id, price, category, name
+    segments: list[str]  # the default comes first
+    customers: pl.DataFrame  # id, segment
+    purchases: pl.DataFrame  # basket, item, customer (-1: a guest), segment, perhaps day; sorted
+
+
+def read_sales(log: Path, options: Options, *, dated: bool = False) -> tuple[pl.DataFrame, Ledger]:
+    """The log's lines that have a price, from the log or from the price list."""
+    lines, ledger = read_lines(log, options.reading, options.segments, dated=dated)
+    if lines.is_empty():
+        rules = "; ".join(f"{count:,} {rule}" for rule, count in ledger.counts.items())
+        raise BadInput(f"{log.name} has no purchases ({rules or 'no lines'})")
+    if options.prices:
+        spelling = Reading(encoding=options.reading.encoding, decimal=options.reading.decimal)
+        listed = read_price_list(options.prices, spelling)
+        price = pl.col("product").replace_strict(listed, default=None, return_dtype=pl.Float64)
+        lines = lines.with_columns(price=price.fill_null(pl.col("price")))
+    if lines["price"].null_count() == len(lines):
+        if options.prices:
+            raise BadInput(
+                f"--prices {options.prices.name} prices no product of {log.name}, "
+                f"such as {lines['product'][0]!r}"
+            )
+        raise BadInput(f"{log.name} has no prices: give --column price=NAME, or --prices FILE")
+    if lines["price"].has_nulls():
+        unpriced = pl.col("price").count().over("product") == 0
+        lines = ledger.leave_out(lines, unpriced, "lines of products that have no price anywhere")
+    return lines, ledger
+
+
+def number_sales(lines: pl.DataFrame, ledger: Ledger) -> Sales:
+    """An item's price is the median of its lines, and a customer's segment their commonest."""
+    item_ids, item = numbered(lines["product"])
+    customer_ids, customer = numbered(lines["customer"])
+    lines = lines.with_columns(item=item, customer=customer)
+    items = lines.group_by("item").agg(pl.col("price").median().round_sig_figs(12)).sort("item")
+    items = items.select(
+        "price",
+        id=item_ids,
+        category=commonest(lines, "item", "category", len(item_ids)),
+        name=commonest(lines, "item", "name", len(item_ids)),
+    )
+    homes = commonest(lines, "customer", "segment", len(customer_ids))
+    segments = largest_segments(lines["segment"], ledger)
+    customers = pl.DataFrame({"id": customer_ids, "segment": segment_numbers(homes, segments)})
+    own = pl.lit(customers["segment"]).gather(pl.col("customer"))
+    basket = lines["basket"] if lines["basket"].dtype.is_integer() else numbered(lines["basket"])[1]
+    purchases = lines.select(
+        "item",
+        pl.col("customer").fill_null(-1),
+        *(["day"] if "day" in lines.columns else []),
+        basket=(pl.col("customer").fill_null(-1).cast(pl.Int64) * 2**32 + basket).rank("dense"),
+        segment=own.fill_null(segment_numbers(lines["segment"], segments)),
+    )
+    key = pl.col("basket").cast(pl.Int64) * len(items) + pl.col("item")
+    purchases = purchases.sort(key, maintain_order=True).filter(key.diff().fill_null(1) != 0)
+    return Sales(items, segments, customers, purchases.with_columns(pl.col("basket") - 1))
+
+
+def numbered(ids: pl.Series) -> tuple[pl.Series, pl.Series]:
+    """The distinct ids in order, and each row's place among them."""
+    distinct = ids.unique().drop_nulls().sort()
+    return distinct, ids.cast(pl.Enum(distinct)).to_physical().cast(pl.Int32)
+
+
+def commonest(rows: pl.DataFrame, key: str, column: str, size: int) -> pl.Series:
+    """For each key from 0 to `size`, its most frequent value in the column, or null."""
+    values = pl.Series(column, dtype=pl.String).extend_constant(None, size)
+    if column not in rows.columns or rows[column].null_count() == len(rows):
+        return values
+    counts = rows.group_by(key, column).len().drop_nulls()
+    best = counts.sort("len", column, descending=[True, False]).unique(key, keep="first").sort(key)
+    return values.scatter(best[key], best[column])
+
+
+def largest_segments(names: pl.Series, ledger: Ledger) -> list[str]:
+    counts = names.drop_nulls().rename("name").value_counts()
+    counts = counts.filter(pl.col("name") != DEFAULT_SEGMENT)
+    counts = counts.sort("count", "name", descending=[True, False])
+    if (counts["name"].str.len_chars() > LONGEST_ID).any():
+        raise BadInput(f"a segment's name is over {LONGEST_ID:,} characters: check --segment")
+    ledger.count(
+        f"segments beyond the {MOST_SEGMENTS} largest: served by the default",
+        max(len(counts) - MOST_SEGMENTS, 0),
+    )
+    return [DEFAULT_SEGMENT, *sorted(counts["name"].head(MOST_SEGMENTS))]
+
+
+def segment_numbers(names: pl.Series, segments: list[str]) -> pl.Series:
+    return names.cast(pl.Enum(segments), strict=False).to_physical().cast(pl.Int32).fill_null(0)

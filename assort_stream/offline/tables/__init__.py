@@ -1,0 +1,1 @@
+"""The one place that reads files: tables as people and spreadsheets really save them."""

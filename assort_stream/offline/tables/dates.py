@@ -1,0 +1,102 @@
+"""Dates in their usual spellings, as day numbers. The time of day and the zone are left aside."""
+
+import re
+import unicodedata
+from datetime import date
+from typing import get_args
+
+import polars as pl
+
+from assort_stream.offline.options import DateOrder
+from assort_stream.offline.tables.numbers import BLANKS
+from assort_stream.offline.tables.table import Table
+
+_MONTHS = (  # how each starts in English, German, French, Spanish, Italian, Portuguese and Dutch
+    "jan ene gen", "feb fev", "mar mrz maa mrt", "apr avr abr", "may mai mag mei", "jun juin giu",
+    "jul juil lug", "aug aou ago", "sep set", "oct okt ott out", "nov", "dec dez dic",
+)  # fmt: skip
+_TIME = r"(?i)[T, ]*\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[ap]\.?m\.?)?(?: ?(?:Z|[A-Z]{3,4}\b))?(?: ?[-+]\d\d:?(?:\d\d)?)?"
+_UNIX_EPOCH = date(1970, 1, 1).toordinal()
+_EXCEL_EPOCH = date(1899, 12, 30).toordinal()
+_LAST_COUNTED_DAY = 20_000  # a smaller number counts days from the log's start, not from Excel's
+
+
+def read_days(table: Table, order: DateOrder | None, *, in_order: bool) -> pl.Series:
+    """The `date` column as ordinals.
+
+    01/02/2024 follows the dates that can be read in only one way. If there is none, it is refused,
+    unless the caller needs no `in_order` days and every reading groups the rows alike.
+    """
+    cells = table.rows["date"].unique(maintain_order=True).drop_nulls()
+    cells = cells.filter(~cells.str.to_lowercase().is_in(BLANKS))
+    dates = cells.str.replace(_TIME, "").str.strip_chars()
+    texts = dates.unique(maintain_order=True).to_list()
+    readings = {
+        way: [_day(text, way) for text in texts]
+        for way in ([order] if order else get_args(DateOrder))
+    }
+    best = min(readings.values(), key=lambda days: days.count(None))
+    if None in best:
+        cell = cells.filter(dates == texts[best.index(None)])[0]
+        raise table.fault(
+            "date", cell, "is not a date like the others: mend it, or check --date-order"
+        )
+    for way, days in readings.items():
+        if None in days or days == best or (way == "ymd" and best is not days):
+            continue
+        if in_order or len(set(days)) != len(set(best)):
+            text = next(text for text, a, b in zip(texts, days, best, strict=True) if a != b)
+            cell = cells.filter(dates == text)[0]
+            raise table.fault(
+                "date", cell, "can be read in two ways: give --date-order dmy or --date-order mdy"
+            )
+    ordinals = dates.replace_strict(texts, best, return_dtype=pl.Int32)
+    return table.rows["date"].replace_strict(cells, ordinals, default=None, return_dtype=pl.Int32)
+
+
+def day_name(day: int) -> str:
+    return f"day {day}" if day <= _LAST_COUNTED_DAY else date.fromordinal(day).isoformat()
+
+
+def _day(text: str, order: str) -> int | None:
+    try:
+        if re.fullmatch(r"\d+(\.\d+)?", text):
+            return _numbered_day(int(float(text)))
+        return _spelled_day(text, order)
+    except (ValueError, OverflowError):
+        return None
+
+
+def _numbered_day(number: int) -> int:
+    if number <= _LAST_COUNTED_DAY:
+        return number
+    if number < 100_000:
+        return _EXCEL_EPOCH + number
+    if len(digits := str(number)) in (8, 14):
+        return date.fromisoformat(digits[:8]).toordinal()
+    if number < 10**8:
+        raise ValueError(number)
+    while number > 10**11:  # milli-, micro- or nanoseconds
+        number //= 1000
+    return _UNIX_EPOCH + number // 86_400
+
+
+def _spelled_day(text: str, order: str) -> int:
+    letters = unicodedata.normalize("NFKD", text).lower()
+    numbers = re.findall(r"\d+", letters)
+    words = re.findall(r"[a-z]{3,}", letters.encode("ascii", "ignore").decode())
+    months = [
+        number
+        for word in words
+        for number, starts in enumerate(_MONTHS, 1)
+        if word.startswith(tuple(starts.split()))
+    ]
+    if months and len(numbers) == 2:
+        numbers.insert(1, str(months[-1]))  # the last, as a weekday such as "mardi" comes first
+        order = "ymd" if order == "ymd" else "dmy"
+    if numbers and len(numbers[0]) == 4:
+        order = "ymd"
+    part = dict(zip(order, map(int, numbers), strict=True))
+    if part["y"] < 100:
+        part["y"] += 2000 if part["y"] < 70 else 1900
+    return date(part["y"], part["m"], part["d"]).toordinal()

@@ -1,0 +1,136 @@
+"""From a path to its content: unpacked, and text recoded as UTF-8 with Unix line ends."""
+
+import codecs
+import gzip
+import io
+import re
+import zipfile
+import zlib
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+from typing import Literal
+
+from assort_stream.errors import BadInput
+
+_MARKS = {  # UTF-32's mark starts with UTF-16's, so it comes first
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_CODE_PAGES = [*(f"cp{page}" for page in (874, 932, 949, 950, *range(1250, 1259))), "gb18030"]
+_SAMPLE = 4_000_000
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+
+
+@dataclass(frozen=True)
+class File:
+    name: str
+    kind: Literal["text", "json", "parquet", "workbook"]
+    content: bytes
+    guessed_encoding: str | None = None
+
+
+def open_file(path: Path, encoding: str | None = None) -> File:
+    """Read a whole file. Its kind is told from its content, never from its name."""
+    try:
+        content = _unpack(path.read_bytes(), path.name)
+    except (EOFError, RuntimeError, gzip.BadGzipFile, zipfile.BadZipFile, zlib.error) as error:
+        raise BadInput(f"{path.name} cannot be unpacked ({error}): export it again") from None
+    except OSError as error:
+        raise BadInput(f"cannot read {path}: {error.strerror}") from None
+    if content.startswith(b"PAR1"):
+        return File(path.name, "parquet", content)
+    if content.startswith((b"PK\x03\x04", _OLD_EXCEL)):
+        return File(path.name, "workbook", content)
+    text, guess = _recode(content, encoding, path.name)
+    text = text.removeprefix(codecs.BOM_UTF8)
+    if b"\r" in text:
+        text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if not text or text.isspace():
+        raise BadInput(f"{path.name} is empty")
+    is_json = re.match(rb'\s*(\[\s*)?\{\s*"', text)
+    return File(path.name, "json" if is_json else "text", text, guess)
+
+
+def _unpack(content: bytes, name: str) -> bytes:
+    if content.startswith(b"\x1f\x8b"):
+        content = gzip.decompress(content)
+    if not content.startswith(b"PK\x03\x04"):
+        return content
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        if "xl/workbook.xml" in archive.namelist():
+            return content
+        members = [member for member in archive.namelist() if _holds_data(member)]
+        if len(members) != 1:
+            raise BadInput(f"{name} holds {len(members)} files {members[:5]}: unpack it, give one")
+        return archive.read(members[0])
+
+
+def _holds_data(member: str) -> bool:
+    name = PurePosixPath(member).name.lower()
+    return not member.endswith("/") and not name.startswith((".", "readme", "licen"))
+
+
+def _recode(content: bytes, encoding: str | None, name: str) -> tuple[bytes, str | None]:
+    """The content in UTF-8, and the code page if one had to be guessed."""
+    encoding = _evident_encoding(content) or encoding
+    try:
+        if encoding:
+            return content.decode(encoding).encode(), None
+        if not content.isascii():
+            content.decode()
+        return content, None
+    except LookupError:
+        raise BadInput(f"--encoding {encoding} is unknown: try one such as cp1252") from None
+    except UnicodeError:
+        if encoding:
+            raise BadInput(f"{name} is not valid {encoding}: check --encoding") from None
+    text = content.decode(errors="surrogateescape")
+    stray = re.compile("[\udc80-\udcff]")
+    if not re.search("[\udc80-\udcff]{2}", text) and re.search("[\x80-\ud7ff]", text):
+        # UTF-8, but for single letters that were pasted in from a Western Windows program.
+        mended = stray.sub(lambda byte: _western(ord(byte[0]) - 0xDC00), text)
+        return mended.encode(), "utf-8 mixed with cp1252"
+    guess = _guess_code_page(content, name)
+    return content.decode(guess, errors="replace").encode(), guess
+
+
+def _western(byte: int) -> str:
+    return bytes([byte]).decode("cp1252", errors="replace")
+
+
+def _evident_encoding(content: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if content.startswith(mark):
+            return encoding
+    if content.startswith(codecs.BOM_UTF8) or len(start := content[:64]) < 4:
+        return None
+    if not any(start[1::2]):
+        return "utf-16-le"
+    return None if any(start[::2]) else "utf-16-be"
+
+
+def _guess_code_page(content: bytes, name: str) -> str:
+    """Western text has an accent here and there; other scripts have runs of high bytes."""
+    from charset_normalizer import from_bytes
+
+    first = re.search(rb"[\x80-\xff]", content)
+    assert first
+    start = content.rfind(b"\n", 0, first.start()) + 1
+    cells = re.split(rb'[,;\t"\n]', content[start : start + _SAMPLE])
+    sample = b"\n".join(cell for cell in dict.fromkeys(cells) if not cell.isascii())
+    in_runs = sum(map(len, re.findall(rb"[\x80-\xff]{3,}", sample)))
+    latin = in_runs < len(re.findall(rb"[\x80-\xff]", sample)) / 4
+    # In cp1252 these are signs such as ³ and ¹, which stand inside no Western word.
+    foreign = re.search(rb"[a-z][\x9f\xa5\xb3\xb9\xbe\xbf][a-z]|[\x81\x8d\x8f\x90\x9d]", sample)
+    if latin and not foreign:
+        return "cp1252"
+    best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
+    if best and best.coherence >= 0.3:
+        return best.encoding
+    line = content.count(b"\n", 0, start) + 1
+    raise BadInput(
+        f"{name}, line {line}: the text is not UTF-8 and its code page cannot be told: "
+        f"give it, such as --encoding {best.encoding if best else 'cp1251'}"
+    )

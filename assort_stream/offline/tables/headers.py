@@ -1,0 +1,69 @@
+"""Find the header among a file's first rows, and the column that plays each role."""
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from assort_stream.errors import BadInput
+
+Row = Sequence[str]
+ROWS_SEARCHED = 50
+
+
+class NoHeader(BadInput):
+    """No row names a wanted column, so the file may be of another kind."""
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """`usual` has each role's names, best first, as space-separated `plain` words."""
+
+    usual: Mapping[str, str]
+    given: Mapping[str, str] = field(default_factory=dict)
+    bare: tuple[str, ...] = ()  # the roles, in order, of a file that has no header
+
+    def match(self, header: Row) -> dict[str, int]:
+        """The position of each role that the header has. A column is guessed for one role only."""
+        names = [plain(name) for name in header]
+        exact = [name.strip() for name in header]
+        found = {}
+        for role, name in self.given.items():
+            if name and name in exact:
+                found[role] = exact.index(name)
+            elif plain(name) and plain(name) in names:
+                found[role] = names.index(plain(name))
+        for role, usual in self.usual.items():
+            free = [n for n in usual.split() if n in names and names.index(n) not in found.values()]
+            if free and role not in self.given:
+                found[role] = names.index(free[0])
+        return found
+
+    def find(self, rows: Sequence[Row]) -> tuple[int, dict[str, int]]:
+        """The first of the rows that name the most roles, and what it names."""
+        matches = [self.match(row) for row in rows] or [{}]
+        best = max(matches, key=len)
+        return matches.index(best), best
+
+    def check(self, header: Row, found: Mapping[str, int], source: str) -> None:
+        for role, name in self.given.items():
+            if name and role not in found:
+                raise BadInput(f"{source} has no column {name!r}: it has {listed(header)}")
+        for role, position in found.items():
+            twins = [name for name in header if plain(name) == plain(header[position])]
+            if len(twins) > 1 and role not in self.given:
+                raise BadInput(
+                    f"{source} has {listed(twins)} for the {role}: "
+                    f"rename one, or choose with --column {role}=NAME"
+                )
+
+
+def plain(name: str) -> str:
+    """A name without case, accents, spacing or a unit in brackets: "Prix (€)" is "prix"."""
+    name = re.sub(r"(?<=.)[(\[].*?[)\]]", "", unicodedata.normalize("NFKD", name))
+    return "".join(letter for letter in name.casefold() if letter.isalnum())
+
+
+def listed(header: Row) -> str:
+    names = [repr(name.strip()[:40]) for name in header if name.strip()]
+    return ", ".join(names[:30]) + (", ..." if len(names) > 30 else "")
