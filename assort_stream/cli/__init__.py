@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from assort_stream import __version__
+from assort_stream.cli import offline
 from assort_stream.errors import AssortError
 
 app = typer.Typer(
@@ -17,6 +18,8 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+app.command()(offline.prepare)
+app.command()(offline.evaluate)
 
 
 def _print_version(wanted: bool) -> None:

@@ -8,9 +8,10 @@ from pathlib import Path
 import polars as pl
 
 from assort_stream.errors import BadInput
+from assort_stream.limits import MAX_ID_LENGTH
 from assort_stream.offline import columns
 from assort_stream.offline.lines import Ledger, order_lines
-from assort_stream.offline.options import LONGEST_ID, Reading
+from assort_stream.offline.options import Reading
 from assort_stream.offline.tables.files import File, open_file
 from assort_stream.offline.tables.headers import ROWS_SEARCHED, NoHeader
 from assort_stream.offline.tables.table import read_table
@@ -34,7 +35,7 @@ def read_lines(
     file = open_file(path, reading.encoding)
     ledger = Ledger(guessed_encoding=file.guessed_encoding)
     try:
-        table = read_table(file, columns.wanted(columns.LOG, reading.columns, segments))
+        table = read_table(file, columns.in_log(reading.columns, segments))
     except NoHeader as header:
         if file.kind != "text" or reading.columns or segments or _is_rectangular(file):
             raise BadInput(
@@ -81,8 +82,10 @@ def _basket_lines(file: File) -> pl.DataFrame:
     else:
         products = line.str.extract_all(r"\S+")
     frame = frame.with_columns(products).explode("product")
-    frame = frame.with_columns(line.str.strip_chars('" \0').str.normalize("NFC")).filter(line != "")
-    if len(long := frame.filter(line.str.len_chars() > LONGEST_ID)):
+    frame = frame.with_columns(line.str.strip_chars('" \r\0').str.normalize("NFC")).filter(
+        line != ""
+    )
+    if len(long := frame.filter(line.str.len_chars() > MAX_ID_LENGTH)):
         raise BadInput(f"{file.name}, line {long['basket'][0] + 1}: not a basket of product ids")
     nobody = pl.lit(None, pl.String)
     return frame.with_columns(customer=nobody, segment=nobody, price=pl.lit(None, pl.Float64))

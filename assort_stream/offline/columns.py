@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import polars as pl
 
 from assort_stream.errors import BadInput
-from assort_stream.offline.tables.headers import Wanted
+from assort_stream.offline.tables.headers import Wanted, plain
 from assort_stream.offline.tables.table import Table
 
 
@@ -39,8 +39,8 @@ QUANTITY = (
 )
 SEGMENT = "segment customersegment"
 LOG = {
-    "basket": f"{_with_id('order basket invoice receipt transaction bill cart ticket')} order basket"
-    " invoice receipt transaction cart ordername bestellnummer rechnungsnummer commande pedido",
+    "basket": f"{_with_id('order basket invoice receipt transaction bill cart ticket')} order"
+    " basket invoice receipt transaction cart ordername bestellnummer rechnungsnummer commande",
     "customer": CUSTOMER,
     "product": PRODUCT,
     "name": NAME,
@@ -70,14 +70,24 @@ IMPRESSIONS = {
 _ROLES = [role for role in {**LOG, **IMPRESSIONS} if role not in ("amount", "segment")]
 
 
-def wanted(usual: Mapping[str, str], given: Mapping[str, str], segments: Sequence[str]) -> Wanted:
+def in_log(given: Mapping[str, str], segments: Sequence[str]) -> Wanted:
     for role in given:
         if role not in _ROLES:
             raise BadInput(f"--column has no role {role!r}: choose from {', '.join(_ROLES)}")
-    chosen = {role: name for role, name in given.items() if role in usual}
-    if segments:
-        chosen |= {"segment": ""} | {f"segment {n}": name for n, name in enumerate(segments, 1)}
-    return Wanted(usual, chosen)
+    chosen = {role: name for role, name in given.items() if role in LOG}
+    return Wanted(LOG, chosen | _segment_roles(segments))
+
+
+def in_impressions(given: Mapping[str, str], segments: Sequence[str]) -> Wanted:
+    """What the user named in the log is looked for here too, but need not be there."""
+    usual = {role: f"{plain(given.get(role, ''))} {names}" for role, names in IMPRESSIONS.items()}
+    usual |= {role: plain(name) for role, name in _segment_roles(segments).items()}
+    return Wanted(usual, {role: name for role, name in given.items() if role not in LOG})
+
+
+def _segment_roles(segments: Sequence[str]) -> dict[str, str]:
+    named = {f"segment {number}": name for number, name in enumerate(segments, 1)}
+    return {"segment": "", **named} if named else {}
 
 
 def segment_names(table: Table) -> pl.Expr:

@@ -17,10 +17,10 @@ import numpy as np
 import polars as pl
 
 from assort_stream.errors import BadInput
+from assort_stream.limits import MAX_RECORD_BYTES
+from assort_stream.offline.mining import Sets
 from assort_stream.offline.model import Model
 
-UPDATES, MODELS = "updates.jsonl", "models.jsonl"
-_LARGEST_RECORD = 64 * 2**20
 _encode = json.JSONEncoder(ensure_ascii=False).encode
 
 
@@ -38,23 +38,32 @@ def staging(target: Path) -> Iterator[Path]:
         raise BadInput(f"cannot write {target}: {error.strerror}: check --out") from None
 
 
-def write_folder(out: Path, items: pl.DataFrame, sets: pl.Series, model: Model) -> None:
-    """Other files in `out` are left alone."""
-    ids = _quoted(items["id"])
+@contextmanager
+def new_folder(out: Path) -> Iterator[Path]:
+    """A folder whose files move to `out` if the block succeeds. Others in `out` are left alone."""
     with staging(out) as scratch:
         (ready := scratch / "ready").mkdir()
-        with (ready / UPDATES).open("wb") as file:
-            _write(file, _item_lines(ids, items))
-            _write(file, _assortment_lines(ids, sets))
-        with (ready / MODELS).open("wb") as file:
-            file.writelines(_segment_lines(ids, model))
-            _write(file, _customer_lines(ids, model))
+        yield ready
         if out.is_dir():
-            for name in (MODELS, UPDATES):
-                (ready / name).replace(out / name)
+            for file in list(ready.iterdir()):
+                file.replace(out / file.name)
         else:
             out.parent.mkdir(parents=True, exist_ok=True)
             ready.rename(out)
+
+
+def write_updates(folder: Path, items: pl.DataFrame, sets: Sets) -> None:
+    ids = _quoted(items["id"])
+    with (folder / "updates.jsonl").open("wb") as file:
+        _write(file, _item_lines(ids, items))
+        _write(file, _assortment_lines(ids, sets))
+
+
+def write_models(folder: Path, items: pl.DataFrame, model: Model) -> None:
+    ids = _quoted(items["id"])
+    with (folder / "models.jsonl").open("wb") as file:
+        file.writelines(_segment_lines(ids, model))
+        _write(file, _customer_lines(ids, model))
 
 
 def _write(file: BinaryIO, lines: pl.DataFrame) -> None:
@@ -76,9 +85,9 @@ def _item_lines(ids: pl.Series, items: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _assortment_lines(ids: pl.Series, sets: pl.Series) -> pl.DataFrame:
-    members = sets.to_frame("item").with_row_index("set").explode("item")
-    members = members.with_columns(item=ids.gather(members["item"]))
+def _assortment_lines(ids: pl.Series, sets: Sets) -> pl.DataFrame:
+    owners = np.repeat(np.arange(len(sets)), sets.sizes)
+    members = pl.DataFrame({"set": owners, "item": ids.gather(sets.items)}).set_sorted("set")
     lists = members.group_by("set").agg("item")["item"].list.join(",").sort()
     digests = [blake2b(text.encode(), digest_size=10).hexdigest() for text in lists.to_list()]
     return pl.select(
@@ -101,7 +110,7 @@ def _segment_lines(ids: pl.Series, model: Model) -> Iterator[bytes]:
             f'{{"type":"segment","id":{_encode(name)},"v0":{model.no_purchase!r},'
             f'"weights":{{{pairs}}},"default_weight":0}}\n'
         ).encode()
-        if len(line) > _LARGEST_RECORD:
+        if len(line) > MAX_RECORD_BYTES:
             raise BadInput(f"{len(ids):,} products do not fit a 64 MiB model: prepare fewer")
         yield line
 

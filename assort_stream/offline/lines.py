@@ -24,13 +24,13 @@ class Ledger:
     counts: dict[str, int] = field(default_factory=dict)  # by the rule that applied
     guessed_encoding: str | None = None
 
-    def count(self, rule: str, number: int | float) -> None:
+    def count(self, rule: str, number: int) -> None:
         if number:
-            self.counts[rule] = self.counts.get(rule, 0) + int(number)
+            self.counts[rule] = self.counts.get(rule, 0) + number
 
     def leave_out(self, rows: pl.DataFrame, condition: pl.Expr, what: str) -> pl.DataFrame:
         flagged = rows.select(condition.fill_null(False)).to_series()
-        self.count(f"{what}: left out", flagged.sum())
+        self.count(f"{what}: left out", int(flagged.sum()))
         return rows.filter(~flagged) if flagged.any() else rows
 
 
@@ -56,7 +56,7 @@ def order_lines(table: Table, reading: Reading, ledger: Ledger, *, dated: bool) 
     numeric = [role for role in ("quantity", "price", "total") if role in roles]
     rows = read_numbers(table, numeric, reading.decimal).with_columns(
         product=table.ids("product"),
-        customer=_customers(table),
+        customer=customer_ids(table),
         segment=columns.segment_names(table),
         **{role: pl.lit(None, pl.Float64) for role in {"quantity", "price", "total"} - {*numeric}},
     )
@@ -74,6 +74,8 @@ def _settle_roles(table: Table, reading: Reading) -> Table:
     if "product" not in roles and "name" in roles:
         roles["product"], rows = roles.pop("name"), rows.rename({"name": "product"})
     if "product" not in roles:
+        if "shown" in columns.in_impressions({}, ()).match(table.header):
+            raise table.lacks("product column", "impressions go in --impressions, beside the log")
         raise table.lacks("product column", "give --column product=NAME")
     if "price" in roles and "total" in roles:
         total_is_meant = "total" in reading.columns and "price" not in reading.columns
@@ -87,7 +89,8 @@ def _settle_roles(table: Table, reading: Reading) -> Table:
     return replace(table, columns=roles, rows=rows.select("row", *roles))
 
 
-def _customers(table: Table) -> pl.Series | pl.Expr:
+def customer_ids(table: Table) -> pl.Series | pl.Expr:
+    """Null for a guest."""
     if "customer" not in table.columns:
         return pl.lit(None, pl.String)
     ids = table.ids("customer")
@@ -120,7 +123,7 @@ def _grows_with_quantity(rows: pl.DataFrame) -> bool:
     logs = rows.head(200_000).select("product", pl.col("quantity", "price").log()).drop_nulls()
     centred = logs.select(pl.exclude("product") - pl.exclude("product").mean().over("product"))
     quantity, price = centred["quantity"], centred["price"]
-    return (quantity * price).sum() > (quantity * quantity).sum() / 2 + 1e-9
+    return float((quantity * (price - quantity / 2)).sum()) > 1e-9
 
 
 def _day_baskets(rows: pl.DataFrame, ledger: Ledger) -> pl.DataFrame:

@@ -1,7 +1,8 @@
 """The process that runs FP-growth. pyfim cannot be interrupted, so it runs where it can be killed.
 
 Sets come in on standard input and go out on standard output, both as int32: their number, their
-sizes, then their items. It imports next to nothing, because it starts once for each support tried.
+sizes, their supports (on the way out), then their items. It imports next to nothing, because it
+starts once for each support tried.
 """
 
 import gc
@@ -33,11 +34,12 @@ def main(target: str, *limits: str) -> None:
         with suppress(ValueError, OSError):
             resource.setrlimit(limit, (value, value))
     baskets = _baskets(memoryview(sys.stdin.buffer.read()).cast("i").tolist())
-    found = fim.fpgrowth(baskets, target, supp=-support, zmin=min_size, zmax=max_size, report="")
+    found = fim.fpgrowth(baskets, target, supp=-support, zmin=min_size, zmax=max_size, report="a")
     if len(found) > most:
         sys.exit(TOO_MANY)
-    numbers = array("i", [len(found), *(len(items) for (items,) in found)])
-    numbers.fromlist([item for (items,) in found for item in items])
+    numbers = array("i", [len(found), *(len(items) for items, _ in found)])
+    numbers.fromlist([baskets for _, baskets in found])
+    numbers.fromlist([item for items, _ in found for item in items])
     sys.stdout.buffer.write(numbers)
 
 

@@ -6,12 +6,14 @@ import sys
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import accumulate, pairwise
 from math import isqrt
 from tempfile import TemporaryFile
 
 import numpy as np
 import polars as pl
 import psutil
+from numpy.typing import NDArray
 
 from assort_stream.errors import BadInput, Unavailable
 from assort_stream.offline import miner
@@ -25,10 +27,29 @@ _BASKETS_PER_SUPPORT = 20_000  # only the first guess
 
 
 @dataclass(frozen=True)
+class Sets:
+    """Set s has sizes[s] of `items`, in rising order, and is in supports[s] baskets."""
+
+    sizes: NDArray[np.int32]
+    supports: NDArray[np.int32]
+    items: NDArray[np.int32]
+
+    def __len__(self) -> int:
+        return len(self.sizes)
+
+    def lists(self) -> list[list[int]]:
+        items = self.items.tolist()
+        return [items[a:b] for a, b in pairwise(accumulate(self.sizes.tolist(), initial=0))]
+
+
+@dataclass(frozen=True)
 class Candidates:
-    sets: pl.Series  # lists of item numbers, each rising
+    sets: Sets
     min_support: int
     min_size: int
+
+
+_NO_SETS = Sets(*np.zeros((3, 0), np.int32))
 
 
 def mine_baskets(baskets: Sequence[Sequence[str]], options: Options) -> list[list[str]]:
@@ -37,7 +58,7 @@ def mine_baskets(baskets: Sequence[Sequence[str]], options: Options) -> list[lis
     lines = lines.explode("id").unique(maintain_order=True)
     ids, item = numbered(lines["id"])
     names = ids.to_list()
-    sets = mine(lines.with_columns(item=item), options).sets.to_list()
+    sets = mine(lines.with_columns(item=item), options).sets.lists()
     return [[names[item] for item in items] for items in sorted(sets)]
 
 
@@ -48,6 +69,7 @@ def mine(purchases: pl.DataFrame, options: Options) -> Candidates:
         _USUAL_MIN_SIZE, options.max_size, int(sizes.quantile(0.9, "higher") or 1)
     )
     support = options.min_support
+    sets: Sets | None
     if support is None:
         support, sets = _choose_support(purchases, options, min_size, len(sizes))
     else:
@@ -56,11 +78,11 @@ def mine(purchases: pl.DataFrame, options: Options) -> Candidates:
         fewer = "" if options.itemsets == "maximal" else ", --itemsets maximal"
         fewer = ", --itemsets closed" if options.itemsets == "all" else fewer
         raise BadInput(
-            f"--min-support {support} gives too many sets (over {MOST_SETS:,}, or too slow to find):"
+            f"--min-support {support} gives over {MOST_SETS:,} sets, or takes too long:"
             f" try --min-support {2 * support}{fewer} or a lower --max-size, "
             "or leave --min-support out to have one chosen"
         )
-    if sets.is_empty():
+    if not sets:
         raise BadInput(
             f"no {options.itemsets.replace('all', 'frequent')} set of {min_size} to "
             f"{options.max_size} items is in {support} or more of the {len(sizes):,} baskets: "
@@ -71,10 +93,10 @@ def mine(purchases: pl.DataFrame, options: Options) -> Candidates:
 
 def _choose_support(
     purchases: pl.DataFrame, options: Options, min_size: int, baskets: int
-) -> tuple[int, pl.Series]:
+) -> tuple[int, Sets]:
     """Close in on a support that gives a useful number of sets. 1 is the last resort."""
     too_low, high_enough = 0, baskets + 1
-    support, best = max(2, baskets // _BASKETS_PER_SUPPORT), pl.Series(dtype=pl.List(pl.Int32))
+    support, best = max(2, baskets // _BASKETS_PER_SUPPORT), _NO_SETS
     while too_low < support < high_enough:
         sets = _attempt(purchases, options, support, min_size, USEFUL[-1])
         if sets is None:
@@ -85,7 +107,7 @@ def _choose_support(
                 break
         middle = max(isqrt(too_low * high_enough), too_low + 1)
         support = min(middle, 8 * too_low) if too_low else max(support // 2, min(support - 1, 2))
-    if too_low and best.is_empty():
+    if too_low and not best:
         raise BadInput(
             f"a support of {too_low} gives over {USEFUL[-1]:,} sets and a higher one gives none: "
             "try --itemsets closed, another --max-size or a lower --min-size"
@@ -95,7 +117,7 @@ def _choose_support(
 
 def _attempt(
     purchases: pl.DataFrame, options: Options, support: int, min_size: int, most: int
-) -> pl.Series | None:
+) -> Sets | None:
     """The frequent sets, or None if there are over `most` or they take too long to find."""
     basket, item = purchases["basket"].to_numpy(), purchases["item"].to_numpy()
     # Rare items are in no frequent set, and a basket too small for one supports none.
@@ -104,7 +126,7 @@ def _attempt(
     kept &= sizes[basket] >= min_size
     sizes, item = sizes[sizes >= min_size], item[kept]
     if len(sizes) < support:
-        return pl.Series(dtype=pl.List(pl.Int32))
+        return _NO_SETS
     seconds = 20 + len(item) // 100_000
     memory = 60_000_000 + 120 * len(item) + most * (120 + 8 * min(options.max_size, 24))
     arguments = [support, min_size, options.max_size, most, seconds, memory]
@@ -113,9 +135,9 @@ def _attempt(
     if output is None:
         return None
     numbers = np.frombuffer(output, np.int32)
-    sizes, items = np.split(numbers[1:], [numbers[0]])
-    members = pl.DataFrame({"set": np.repeat(np.arange(len(sizes)), sizes), "item": items})
-    return members.group_by("set", maintain_order=True).agg("item")["item"].list.sort()
+    sizes, supports, items = np.split(numbers[1:], [numbers[0], 2 * numbers[0]])
+    owners = np.repeat(np.arange(len(sizes)) << 32, sizes)
+    return Sets(sizes, supports, (np.sort(owners + items) - owners).astype(np.int32))
 
 
 def _run_miner(arguments: list[str], baskets: bytes, memory: int) -> bytes | None:

@@ -6,14 +6,11 @@ from pathlib import Path
 from typing import Literal, get_args
 
 from assort_stream.errors import BadInput
+from assort_stream.limits import MAX_ITEMS
 
 Itemsets = Literal["all", "closed", "maximal"]
 DecimalMark = Literal["point", "comma"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
-
-LARGEST_SET = 10_000  # the worker's limits
-LONGEST_ID = 1_024
-LARGEST_NUMBER = 1e100
 
 
 @dataclass(frozen=True)
@@ -41,8 +38,8 @@ class Options:
     def __post_init__(self) -> None:
         if self.min_support is not None and self.min_support < 1:
             raise BadInput("--min-support is a number of baskets, at least 1")
-        if not 1 <= self.max_size <= LARGEST_SET:
-            raise BadInput(f"--max-size must be from 1 to {LARGEST_SET:,}")
+        if not 1 <= self.max_size <= MAX_ITEMS:
+            raise BadInput(f"--max-size must be from 1 to {MAX_ITEMS:,}")
         if self.min_size is not None and not 1 <= self.min_size <= self.max_size:
             raise BadInput(f"--min-size must be from 1 to --max-size, which is {self.max_size}")
         if self.itemsets not in get_args(Itemsets):

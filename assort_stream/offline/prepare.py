@@ -1,13 +1,17 @@
 """`prepare`: a log in, and a folder of update messages and models out."""
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
 from assort_stream.errors import BadInput
-from assort_stream.offline.folder import write_folder
+from assort_stream.offline.folder import new_folder, write_models, write_updates
+from assort_stream.offline.impressions import read_impressions
+from assort_stream.offline.likelihood import fit_impressions
 from assort_stream.offline.lines import Ledger
 from assort_stream.offline.mining import mine
+from assort_stream.offline.model import Model
 from assort_stream.offline.options import Options
 from assort_stream.offline.sales import number_sales, read_sales
 from assort_stream.offline.shrinkage import fit_sales
@@ -39,13 +43,29 @@ def prepare(
     lines, ledger = read_sales(log, options)
     sales = number_sales(lines, ledger)
     del lines
+    impressions = None
+    if options.impressions:
+        progress(f"Reading {options.impressions.name}")
+        impressions = read_impressions(options.impressions, sales, options, ledger)
     baskets = sales.purchases["basket"][-1] + 1
-    progress(f"Mining {baskets:,} baskets")
-    candidates = mine(sales.purchases, options)
-    progress("Fitting the choice model")
-    model = fit_sales(sales, options.no_purchase_share)
-    progress(f"Writing {len(candidates.sets):,} assortments and the models")
-    write_folder(out, sales.items, candidates.sets, model)
+
+    def fit(folder: Path) -> Model:
+        if impressions:
+            model = fit_impressions(impressions)
+        else:
+            model = fit_sales(sales, options.no_purchase_share)
+        write_models(folder, sales.items, model)
+        return model
+
+    # Mining only waits for another process, so the models are fitted meanwhile.
+    with new_folder(out) as folder, ThreadPoolExecutor(1) as background:
+        fitting = background.submit(fit, folder)
+        progress(f"Mining {baskets:,} baskets")
+        candidates = mine(sales.purchases, options)
+        progress(f"Writing {len(candidates.sets):,} assortments")
+        write_updates(folder, sales.items, candidates.sets)
+        progress("Fitting the choice models")
+        model = fitting.result()
     return Summary(
         ledger,
         baskets,

@@ -6,10 +6,11 @@ from pathlib import Path
 import polars as pl
 
 from assort_stream.errors import BadInput
+from assort_stream.limits import MAX_ID_LENGTH
 from assort_stream.offline.baskets import read_lines
 from assort_stream.offline.lines import Ledger
 from assort_stream.offline.lists import read_price_list
-from assort_stream.offline.options import LONGEST_ID, Options, Reading
+from assort_stream.offline.options import Options, Reading
 
 MOST_SEGMENTS = 100  # a worker keeps a dense vector for each
 DEFAULT_SEGMENT = "default"
@@ -22,7 +23,7 @@ class Sales:
     items: pl.DataFrame  # id, price, category, name
     segments: list[str]  # the default comes first
     customers: pl.DataFrame  # id, segment
-    purchases: pl.DataFrame  # basket, item, customer (-1: a guest), segment, perhaps day; sorted
+    purchases: pl.DataFrame  # basket, item, customer (-1: a guest), segment; sorted
 
 
 def read_sales(log: Path, options: Options, *, dated: bool = False) -> tuple[pl.DataFrame, Ledger]:
@@ -69,7 +70,6 @@ def number_sales(lines: pl.DataFrame, ledger: Ledger) -> Sales:
     purchases = lines.select(
         "item",
         pl.col("customer").fill_null(-1),
-        *(["day"] if "day" in lines.columns else []),
         basket=(pl.col("customer").fill_null(-1).cast(pl.Int64) * 2**32 + basket).rank("dense"),
         segment=own.fill_null(segment_numbers(lines["segment"], segments)),
     )
@@ -98,8 +98,8 @@ def largest_segments(names: pl.Series, ledger: Ledger) -> list[str]:
     counts = names.drop_nulls().rename("name").value_counts()
     counts = counts.filter(pl.col("name") != DEFAULT_SEGMENT)
     counts = counts.sort("count", "name", descending=[True, False])
-    if (counts["name"].str.len_chars() > LONGEST_ID).any():
-        raise BadInput(f"a segment's name is over {LONGEST_ID:,} characters: check --segment")
+    if (counts["name"].str.len_chars() > MAX_ID_LENGTH).any():
+        raise BadInput(f"a segment's name is over {MAX_ID_LENGTH:,} characters: check --segment")
     ledger.count(
         f"segments beyond the {MOST_SEGMENTS} largest: served by the default",
         max(len(counts) - MOST_SEGMENTS, 0),

@@ -15,7 +15,10 @@ _MONTHS = (  # how each starts in English, German, French, Spanish, Italian, Por
     "jan ene gen", "feb fev", "mar mrz maa mrt", "apr avr abr", "may mai mag mei", "jun juin giu",
     "jul juil lug", "aug aou ago", "sep set", "oct okt ott out", "nov", "dec dez dic",
 )  # fmt: skip
-_TIME = r"(?i)[T, ]*\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[ap]\.?m\.?)?(?: ?(?:Z|[A-Z]{3,4}\b))?(?: ?[-+]\d\d:?(?:\d\d)?)?"
+_TIME = (
+    r"(?i)[T, ]*\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[ap]\.?m\.?)?"
+    r"(?: ?(?:Z|[A-Z]{3,4}\b))?(?: ?[-+]\d\d:?(?:\d\d)?)?"
+)
 _UNIX_EPOCH = date(1970, 1, 1).toordinal()
 _EXCEL_EPOCH = date(1899, 12, 30).toordinal()
 _LAST_COUNTED_DAY = 20_000  # a smaller number counts days from the log's start, not from Excel's

@@ -1,4 +1,4 @@
-"""From a path to its content: unpacked, and text recoded as UTF-8 with Unix line ends."""
+"""From a path to its content: unpacked, and text recoded as UTF-8."""
 
 import codecs
 import gzip
@@ -43,9 +43,11 @@ def open_file(path: Path, encoding: str | None = None) -> File:
         return File(path.name, "parquet", content)
     if content.startswith((b"PK\x03\x04", _OLD_EXCEL)):
         return File(path.name, "workbook", content)
+    if content.startswith(codecs.BOM_UTF8):
+        content, encoding = content.removeprefix(codecs.BOM_UTF8), None
     text, guess = _recode(content, encoding, path.name)
-    text = text.removeprefix(codecs.BOM_UTF8)
-    if b"\r" in text:
+    text = text.removeprefix(codecs.BOM_UTF8)  # a second mark, or one under --encoding utf-16-le
+    if re.search(rb"\r[^\n]", text):  # every reader takes CRLF, but not an old Mac's lone CR
         text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if not text or text.isspace():
         raise BadInput(f"{path.name} is empty")
@@ -104,7 +106,7 @@ def _evident_encoding(content: bytes) -> str | None:
     for mark, encoding in _MARKS.items():
         if content.startswith(mark):
             return encoding
-    if content.startswith(codecs.BOM_UTF8) or len(start := content[:64]) < 4:
+    if len(start := content[:64]) < 4:
         return None
     if not any(start[1::2]):
         return "utf-16-le"

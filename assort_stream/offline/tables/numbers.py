@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import polars as pl
 
-from assort_stream.offline.options import LARGEST_NUMBER, DecimalMark
+from assort_stream.limits import MAX_NUMBER
+from assort_stream.offline.options import DecimalMark
 from assort_stream.offline.tables.table import Table
 
 BLANKS = ("-", "na", "n/a", "#n/a", "nan", "null", "none", "\\n")
@@ -88,6 +89,6 @@ def _parse(text: str) -> _Number:
         if parts := pattern.fullmatch(match[4]):
             whole = re.sub(r"\D", "", parts[1])
             value = float(f"{sign}0{whole}.{parts[2] or 0}{match[5] or ''}")
-            if abs(value) <= LARGEST_NUMBER:
+            if abs(value) <= MAX_NUMBER:
                 readings[mark] = value
     return _Number(readings, (match[2] + match[7]).rstrip("s."))

@@ -8,13 +8,13 @@ import fastexcel
 import polars as pl
 
 from assort_stream.errors import BadInput
-from assort_stream.offline.options import LONGEST_ID
+from assort_stream.limits import MAX_ID_LENGTH
 from assort_stream.offline.tables.delimited import read_delimited
 from assort_stream.offline.tables.files import File
 from assort_stream.offline.tables.headers import ROWS_SEARCHED, NoHeader, Row, Wanted, listed
 
 LIST_SEPARATOR = "\x1f"  # joins the elements of a JSON or Parquet list
-_PADDING = " \t\n\0\xa0\u200b\u3000\ufeff"
+_PADDING = " \t\r\n\0\xa0\u200b\u3000\ufeff"
 _Part = tuple[Row, dict[str, int], pl.DataFrame]
 
 
@@ -45,8 +45,8 @@ class Table:
         """A column of ids, as they were before a data frame or a spreadsheet made them floats."""
         column = self.rows[role]
         distinct = column.unique().drop_nulls().sort()
-        if len(long := distinct.filter(distinct.str.len_chars() > LONGEST_ID)):
-            raise self.fault(role, long[0], f"is longer than an id's {LONGEST_ID:,} characters")
+        if len(long := distinct.filter(distinct.str.len_chars() > MAX_ID_LENGTH)):
+            raise self.fault(role, long[0], f"is longer than an id's {MAX_ID_LENGTH:,} characters")
         if len(rounded := distinct.filter(distinct.str.contains(r"^\d(?:[.,]\d+)?[eE]\+\d+$"))):
             raise self.fault(
                 role, rounded[0], "is an id that a spreadsheet rounded: export the column as text"
@@ -112,8 +112,8 @@ def _read_workbook(file: File, wanted: Wanted) -> _Part:
         rows = frame.head(ROWS_SEARCHED).fill_null("").rows()
         at, found = wanted.find(rows)
         cells = frame.select(**{role: pl.nth(position) for role, position in found.items()})
-        header = rows[at] if found else max(rows, key=lambda row: sum(map(bool, row)))
-        parts.append((header, found, cells.with_row_index("row", 1).slice(at + 1)))
+        names = rows[at] if found else max(rows, key=lambda row: sum(map(bool, row)))
+        parts.append((names, found, cells.with_row_index("row", 1).slice(at + 1)))
     if not parts:
         raise BadInput(f"{file.name} is empty")
     header, found, _ = max(parts, key=lambda part: len(part[1]))
