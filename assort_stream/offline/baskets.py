@@ -39,8 +39,8 @@ def read_lines(
     except NoHeader as header:
         if file.kind != "text" or reading.columns or segments or _is_rectangular(file):
             raise BadInput(
-                f"{file.name} has no known column among {header}: give --column product=NAME, "
-                "and the same for basket and price"
+                f"{file.name} has too few known columns among {header}: give --column product=NAME,"
+                " and the same for basket and price (a log of sets shown goes in --impressions)"
             ) from None
         if dated:
             raise BadInput(f"{file.name} has one basket a line, so no dates to split by") from None

@@ -39,8 +39,8 @@ QUANTITY = (
 )
 SEGMENT = "segment customersegment"
 LOG = {
-    "basket": f"{_with_id('order basket invoice receipt transaction bill cart ticket')} order"
-    " basket invoice receipt transaction cart ordername bestellnummer rechnungsnummer commande",
+    "basket": f"name {_with_id('order basket invoice receipt transaction bill cart ticket')}"
+    " order basket invoice receipt transaction cart ordername bestellnummer rechnungsnummer",
     "customer": CUSTOMER,
     "product": PRODUCT,
     "name": NAME,
@@ -75,7 +75,8 @@ def in_log(given: Mapping[str, str], segments: Sequence[str]) -> Wanted:
         if role not in _ROLES:
             raise BadInput(f"--column has no role {role!r}: choose from {', '.join(_ROLES)}")
     chosen = {role: name for role, name in given.items() if role in LOG}
-    return Wanted(LOG, chosen | _segment_roles(segments))
+    shopify = {"name": "lineitemquantity"}  # whose exports call the order's number "Name"
+    return Wanted(LOG, chosen | _segment_roles(segments), least=2, only_beside=shopify)
 
 
 def in_impressions(given: Mapping[str, str], segments: Sequence[str]) -> Wanted:

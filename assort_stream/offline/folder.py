@@ -17,7 +17,7 @@ import numpy as np
 import polars as pl
 
 from assort_stream.errors import BadInput
-from assort_stream.limits import MAX_RECORD_BYTES
+from assort_stream.limits import MAX_MESSAGE_BYTES, MAX_RECORD_BYTES
 from assort_stream.offline.mining import Sets
 from assort_stream.offline.model import Model
 
@@ -89,6 +89,8 @@ def _assortment_lines(ids: pl.Series, sets: Sets) -> pl.DataFrame:
     owners = np.repeat(np.arange(len(sets)), sets.sizes)
     members = pl.DataFrame({"set": owners, "item": ids.gather(sets.items)}).set_sorted("set")
     lists = members.group_by("set").agg("item")["item"].list.join(",").sort()
+    if (lists.str.len_bytes() > MAX_MESSAGE_BYTES - 100).any():
+        raise BadInput("an assortment does not fit a 1 MiB message: lower --max-size")
     digests = [blake2b(text.encode(), digest_size=10).hexdigest() for text in lists.to_list()]
     return pl.select(
         _joined(

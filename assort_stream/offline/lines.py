@@ -55,7 +55,7 @@ def order_lines(table: Table, reading: Reading, ledger: Ledger, *, dated: bool) 
 
     numeric = [role for role in ("quantity", "price", "total") if role in roles]
     rows = read_numbers(table, numeric, reading.decimal).with_columns(
-        product=table.ids("product"),
+        *(table.ids(role) for role in ("product", "basket", "category") if role in roles),
         customer=customer_ids(table),
         segment=columns.segment_names(table),
         **{role: pl.lit(None, pl.Float64) for role in {"quantity", "price", "total"} - {*numeric}},
@@ -74,8 +74,6 @@ def _settle_roles(table: Table, reading: Reading) -> Table:
     if "product" not in roles and "name" in roles:
         roles["product"], rows = roles.pop("name"), rows.rename({"name": "product"})
     if "product" not in roles:
-        if "shown" in columns.in_impressions({}, ()).match(table.header):
-            raise table.lacks("product column", "impressions go in --impressions, beside the log")
         raise table.lacks("product column", "give --column product=NAME")
     if "price" in roles and "total" in roles:
         total_is_meant = "total" in reading.columns and "price" not in reading.columns

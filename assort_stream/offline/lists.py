@@ -1,6 +1,5 @@
 """Price lists and stock lists: one product a row, read as tolerantly as a log."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -61,7 +60,7 @@ def read_flags(table: Table, role: str, reading: Reading) -> list[bool]:
     flags = {text: plain(text) in YES for text in texts if plain(text) in YES | NO}
     counted = table.where(~pl.col(role).is_in(list(flags)))
     # Only the sign matters, so 1,200 needs no decimal mark to be settled.
-    quantities = read_numbers(replace(counted, typed=True), [role], reading.decimal)[role]
+    quantities = read_numbers(counted, [role], reading.decimal or "point")[role]
     for text, quantity in zip(counted.rows[role], quantities, strict=True):
         if quantity is None:
             raise table.fault(role, text, "is neither yes, no nor a quantity")

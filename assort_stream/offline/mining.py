@@ -95,7 +95,7 @@ def _choose_support(
     purchases: pl.DataFrame, options: Options, min_size: int, baskets: int
 ) -> tuple[int, Sets]:
     """Close in on a support that gives a useful number of sets. 1 is the last resort."""
-    too_low, high_enough = 0, baskets + 1
+    too_low, high_enough = 0, max(baskets, 2) + 1
     support, best = max(2, baskets // _BASKETS_PER_SUPPORT), _NO_SETS
     while too_low < support < high_enough:
         sets = _attempt(purchases, options, support, min_size, USEFUL[-1])

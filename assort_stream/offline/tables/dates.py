@@ -45,13 +45,14 @@ def read_days(table: Table, order: DateOrder | None, *, in_order: bool) -> pl.Se
             "date", cell, "is not a date like the others: mend it, or check --date-order"
         )
     for way, days in readings.items():
-        if None in days or days == best or (way == "ymd" and best is not days):
+        # Nearly any 13/12/10 could start with its year. That reading scatters a log over decades.
+        if None in days or days == best or (way == "ymd" and _span(days) >= _span(best)):
             continue
         if in_order or len(set(days)) != len(set(best)):
             text = next(text for text, a, b in zip(texts, days, best, strict=True) if a != b)
             cell = cells.filter(dates == text)[0]
             raise table.fault(
-                "date", cell, "can be read in two ways: give --date-order dmy or --date-order mdy"
+                "date", cell, "can be read in two ways: give --date-order dmy, mdy or ymd"
             )
     ordinals = dates.replace_strict(texts, best, return_dtype=pl.Int32)
     return table.rows["date"].replace_strict(cells, ordinals, default=None, return_dtype=pl.Int32)
@@ -59,6 +60,10 @@ def read_days(table: Table, order: DateOrder | None, *, in_order: bool) -> pl.Se
 
 def day_name(day: int) -> str:
     return f"day {day}" if day <= _LAST_COUNTED_DAY else date.fromordinal(day).isoformat()
+
+
+def _span(days: list[int | None]) -> int:
+    return max(filter(None, days)) - min(filter(None, days))
 
 
 def _day(text: str, order: str) -> int | None:

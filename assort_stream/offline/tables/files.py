@@ -46,7 +46,7 @@ def open_file(path: Path, encoding: str | None = None) -> File:
     if content.startswith(codecs.BOM_UTF8):
         content, encoding = content.removeprefix(codecs.BOM_UTF8), None
     text, guess = _recode(content, encoding, path.name)
-    text = text.removeprefix(codecs.BOM_UTF8)  # a second mark, or one under --encoding utf-16-le
+    text = text.removeprefix(codecs.BOM_UTF8)  # a file saved twice can have two marks
     if re.search(rb"\r[^\n]", text):  # every reader takes CRLF, but not an old Mac's lone CR
         text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if not text or text.isspace():
@@ -74,35 +74,42 @@ def _holds_data(member: str) -> bool:
     return not member.endswith("/") and not name.startswith((".", "readme", "licen"))
 
 
-def _recode(content: bytes, encoding: str | None, name: str) -> tuple[bytes, str | None]:
-    """The content in UTF-8, and the code page if one had to be guessed."""
-    encoding = _evident_encoding(content) or encoding
-    try:
-        if encoding:
-            return content.decode(encoding).encode(), None
-        if not content.isascii():
-            content.decode()
+def _recode(content: bytes, code_page: str | None, name: str) -> tuple[bytes, str | None]:
+    """The content in UTF-8, and the code page if one had to be guessed.
+
+    Unicode shows itself, so one --encoding can serve a log and a price list that differ.
+    """
+    encoding = _wide_encoding(content)
+    if not encoding and _is_utf8(content):
         return content, None
-    except LookupError:
-        raise BadInput(f"--encoding {encoding} is unknown: try one such as cp1252") from None
-    except UnicodeError:
-        if encoding:
+    if encoding := encoding or code_page:
+        try:
+            return content.decode(encoding).encode(), None
+        except LookupError:
+            raise BadInput(f"--encoding {encoding} is unknown: try one such as cp1252") from None
+        except UnicodeError:
             raise BadInput(f"{name} is not valid {encoding}: check --encoding") from None
     text = content.decode(errors="surrogateescape")
-    stray = re.compile("[\udc80-\udcff]")
-    if not re.search("[\udc80-\udcff]{2}", text) and re.search("[\x80-\ud7ff]", text):
-        # UTF-8, but for single letters that were pasted in from a Western Windows program.
-        mended = stray.sub(lambda byte: _western(ord(byte[0]) - 0xDC00), text)
+    if re.search("[\xc0-\xff]", text) and not re.search("[\udc80-\udcff]{2}", text):
+        # Western text in UTF-8, but for single letters that a Windows program added.
+        mended = re.sub("[\udc80-\udcff]", lambda byte: _western(ord(byte[0]) - 0xDC00), text)
         return mended.encode(), "utf-8 mixed with cp1252"
     guess = _guess_code_page(content, name)
     return content.decode(guess, errors="replace").encode(), guess
+
+
+def _is_utf8(content: bytes) -> bool:
+    try:
+        return content.isascii() or bool(content.decode())
+    except UnicodeError:
+        return False
 
 
 def _western(byte: int) -> str:
     return bytes([byte]).decode("cp1252", errors="replace")
 
 
-def _evident_encoding(content: bytes) -> str | None:
+def _wide_encoding(content: bytes) -> str | None:
     for mark, encoding in _MARKS.items():
         if content.startswith(mark):
             return encoding
@@ -124,8 +131,10 @@ def _guess_code_page(content: bytes, name: str) -> str:
     sample = b"\n".join(cell for cell in dict.fromkeys(cells) if not cell.isascii())
     in_runs = sum(map(len, re.findall(rb"[\x80-\xff]{3,}", sample)))
     latin = in_runs < len(re.findall(rb"[\x80-\xff]", sample)) / 4
-    # In cp1252 these are signs such as ³ and ¹, which stand inside no Western word.
-    foreign = re.search(rb"[a-z][\x9f\xa5\xb3\xb9\xbe\xbf][a-z]|[\x81\x8d\x8f\x90\x9d]", sample)
+    # In cp1252 these are undefined, or signs such as ³ and ƒ that no Western word holds.
+    foreign = re.search(
+        rb"[a-z][\x9f\xa5\xb3\xb9\xbe\xbf][a-z]|[\x81-\x83\x88\x8d\x8f\x90\x9d]", sample
+    )
     if latin and not foreign:
         return "cp1252"
     best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()

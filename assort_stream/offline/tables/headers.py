@@ -22,6 +22,8 @@ class Wanted:
     usual: Mapping[str, str]
     given: Mapping[str, str] = field(default_factory=dict)
     bare: tuple[str, ...] = ()  # the roles, in order, of a file that has no header
+    least: int = 1  # a row that names fewer roles is no header
+    only_beside: Mapping[str, str] = field(default_factory=dict)  # a name that needs another
 
     def match(self, header: Row) -> dict[str, int]:
         """The position of each role that the header has. A column is guessed for one role only."""
@@ -33,11 +35,14 @@ class Wanted:
                 found[role] = exact.index(name)
             elif plain(name) and plain(name) in names:
                 found[role] = names.index(plain(name))
+        free = {name for name in names if self.only_beside.get(name, name) in names}
+        free -= {names[position] for role, position in found.items() if role in self.usual}
         for role, usual in self.usual.items():
-            free = [n for n in usual.split() if n in names and names.index(n) not in found.values()]
-            if free and role not in self.given:
-                found[role] = names.index(free[0])
-        return found
+            best = next((name for name in usual.split() if name in free), None)
+            if best and role not in self.given:
+                found[role] = names.index(best)
+                free.remove(best)
+        return found if len(found) >= self.least else {}
 
     def find(self, rows: Sequence[Row]) -> tuple[int, dict[str, int]]:
         """The first of the rows that name the most roles, and what it names."""

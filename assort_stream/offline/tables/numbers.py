@@ -43,17 +43,17 @@ def read_numbers(table: Table, roles: Sequence[str], decimal: DecimalMark | None
         for number in column.values()
         if len(number.readings) == 1
     }
-    usual = decimal or (evident.pop() if len(evident) == 1 else "point" if table.typed else None)
+    usual = decimal or (evident.pop() if len(evident) == 1 else None)
     converted = []
     for role, column in parsed.items():
         values = {}
         for text, (readings, _) in column.items():
             if usual in readings:
                 values[text] = readings[usual]
-            elif decimal and not table.typed:
-                raise table.fault(role, text, f"does not fit --decimal {decimal}")
             elif len(set(readings.values())) == 1:
                 (values[text],) = set(readings.values())
+            elif table.typed and "," not in text:  # a real number, among cells of text
+                values[text] = readings["point"]
             else:
                 raise table.fault(
                     role, text, "can be read in two ways: give --decimal point or --decimal comma"
@@ -63,8 +63,16 @@ def read_numbers(table: Table, roles: Sequence[str], decimal: DecimalMark | None
 
 
 def _parse_column(table: Table, role: str) -> dict[str, _Number]:
+    texts = table.rows[role].unique(maintain_order=True).drop_nulls()
+    if table.typed:
+        stored = texts.cast(pl.Float64, strict=False)
+        if (stored.abs() <= MAX_NUMBER).fill_null(False).all():
+            return {
+                text: _Number({"point": value, "comma": value}, "")
+                for text, value in zip(texts, stored, strict=True)
+            }
     numbers, unit = {}, ""
-    for text in table.rows[role].unique(maintain_order=True).drop_nulls():
+    for text in texts:
         if text.lower() in BLANKS:
             continue
         number = _parse(text)

@@ -1,6 +1,8 @@
 """Any supported file as a table of text, with a column for each role that it has."""
 
 import io
+import json
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -75,17 +77,26 @@ def read_table(file: File, wanted: Wanted) -> Table:
 
 
 def _read_records(file: File, wanted: Wanted) -> _Part:
-    content = io.BytesIO(file.content)
-    if file.kind == "parquet":
-        frame = pl.read_parquet(content)
-    elif file.content[:100].lstrip().startswith(b"["):
-        frame = pl.read_json(content, infer_schema_length=None)
-    else:
-        frame = pl.read_ndjson(content, infer_schema_length=None)
+    frame = pl.read_parquet(io.BytesIO(file.content)) if file.kind == "parquet" else _json(file)
     if not (found := wanted.match(frame.columns)):
         raise NoHeader(listed(frame.columns))
     cells = {role: _as_text(frame.to_series(position)) for role, position in found.items()}
     return frame.columns, found, pl.DataFrame(cells).with_row_index("row", 1)
+
+
+def _json(file: File) -> pl.DataFrame:
+    if file.content[:100].lstrip().startswith(b"["):
+        return pl.read_json(io.BytesIO(file.content), infer_schema_length=None)
+    with suppress(pl.exceptions.PolarsError):
+        return pl.read_ndjson(io.BytesIO(file.content), infer_schema_length=None)
+    # Slower, but it takes the NaN that Python writes, and can say which line is wrong.
+    records = []
+    for number, line in enumerate(file.content.splitlines(), 1):
+        try:
+            records.append(dict(json.loads(line.strip() or "{}", parse_constant=str)))
+        except (ValueError, TypeError, RecursionError):
+            raise BadInput(f"{file.name}, line {number}: not a JSON object: mend it") from None
+    return pl.DataFrame(records, infer_schema_length=None, strict=False)
 
 
 def _as_text(column: pl.Series) -> pl.Series:
