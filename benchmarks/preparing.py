@@ -114,7 +114,9 @@ def _measure(name: str, method: str, log: Path, copies: int) -> Measure:
 
 def _work(layout: Layout, method: str, log: Path, support: int, out: Path) -> int:
     if method == BARE:
-        baskets = _read(log).group_by(layout.basket).agg(layout.product)[layout.product].to_list()
+        item = pl.col(layout.product).cast(pl.Categorical).to_physical()  # quicker than strings
+        rows = _read(log).with_columns(item=item)
+        baskets = rows.group_by(layout.basket).agg("item")["item"].to_list()
         return len(fim.fpgrowth(baskets, supp=-support, zmin=layout.min_size, zmax=MAX_SIZE))
     segments = layout.segments if method == SEGMENTED else ()
     options = Options(

@@ -1,5 +1,6 @@
 """`prepare` and `evaluate`."""
 
+import signal
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -86,7 +87,7 @@ def prepare(
         impressions=impressions,
         reading=Reading(column_roles(column), encoding, decimal, date_order),
     )
-    with _progress() as progress:
+    with _tidy_on_sigterm(), _progress() as progress:
         summary = prepare(log, out, options, progress)
     _print_ledger(summary.ledger)
     chosen = " (chosen for you)" if min_support is None else ""
@@ -137,7 +138,7 @@ def evaluate(
         prices=prices,
         reading=Reading(column_roles(column), encoding, decimal, date_order),
     )
-    with _progress() as progress:
+    with _tidy_on_sigterm(), _progress() as progress:
         evaluation = evaluate(log, options, holdout, progress)
         progress("Drawing the report")
         write_report(evaluation, out)
@@ -159,6 +160,16 @@ def column_roles(flags: list[str] | None) -> dict[str, str]:
             raise BadInput(f"--column {flag!r} is not ROLE=NAME, such as product=SKU")
         roles[role.strip().lower()] = name.strip()
     return roles
+
+
+@contextmanager
+def _tidy_on_sigterm() -> Iterator[None]:
+    """Unwind as on Ctrl-C, so that a scheduler's stop leaves no miner and no scratch folder."""
+    before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
 
 
 @contextmanager

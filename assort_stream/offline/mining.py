@@ -153,6 +153,7 @@ def _run_miner(arguments: list[str], baskets: bytes, memory: int) -> bytes | Non
                         process.wait(0.02)
             finally:
                 process.kill()
+                process.wait()
         if process.returncode in (miner.TOO_MANY, -signal.SIGKILL, -signal.SIGXCPU):
             return None
         if process.returncode:

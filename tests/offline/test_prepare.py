@@ -1,7 +1,10 @@
 import csv
 import io
 import random
+import signal
+import sys
 
+import psutil
 import pytest
 
 from assort_stream.cli import main
@@ -84,6 +87,23 @@ def test_a_run_that_fails_while_writing_changes_nothing(shop_log, monkeypatch, t
     with pytest.raises(BadInput, match="No space left"):
         prepare(shop_log, out, Options())
     assert {path: path.is_file() and path.read_bytes() for path in tmp_path.rglob("*")} == before
+
+
+def test_a_stopped_run_leaves_no_miner_and_no_scratch_folder(saved, tmp_path):
+    draw = random.Random(0)
+    dense = "".join(f"{n},{i},1\n" for n in range(2000) for i in range(60) if draw.random() < 0.7)
+    log = saved("order,sku,price\n" + dense)
+    flags = ["--out", tmp_path / "out", "--min-support", "2", "--itemsets", "maximal"]
+    with psutil.Popen([sys.executable, "-m", "assort_stream", "prepare", log, *flags]) as run:
+        while not (miners := run.children()):
+            with pytest.raises(psutil.TimeoutExpired):
+                run.wait(0.05)
+        with pytest.raises(psutil.TimeoutExpired):
+            run.wait(0.2)
+        run.terminate()
+        assert run.wait() == 128 + signal.SIGTERM
+    assert not any(miner.is_running() for miner in miners)
+    assert list(tmp_path.iterdir()) == [log]
 
 
 def test_the_command_says_what_it_chose(saved, capsys, tmp_path):
