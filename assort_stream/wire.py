@@ -1,0 +1,104 @@
+"""Bytes to maps and back: msgpack or JSON, as producers really send them."""
+
+import codecs
+from collections.abc import Collection, Mapping
+from typing import Any, Literal
+
+import msgpack
+import pydantic_core
+
+from assort_stream.errors import BadInput
+from assort_stream.limits import MAX_DEPTH, MAX_LIST_LENGTH
+
+Format = Literal["msgpack", "json"]
+CONTENT_TYPES: dict[Format, bytes] = {
+    "msgpack": b"application/msgpack",
+    "json": b"application/json",
+}
+
+_MSGPACK_MAPS = frozenset([*range(0x80, 0x90), 0xDE, 0xDF])
+_REGISTRY_HEADER = 5  # a zero byte, then a schema id
+_TOO_DEEP = f"the value is nested deeper than the limit of {MAX_DEPTH} levels"
+_TOO_LONG = f"a list is longer than the limit of {MAX_LIST_LENGTH:,}"
+_SIGNATURES = {
+    b"Obj\x01": "an Avro container file",
+    b"\xc3\x01": "single-object Avro",
+    b"\x1f\x8b": "gzip",
+}
+
+
+def encode(fields: Mapping[str, Any], form: Format) -> bytes:
+    return msgpack.packb(fields) if form == "msgpack" else pydantic_core.to_json(fields)
+
+
+def decode(value: bytes | None, max_bytes: int) -> dict[Any, Any]:
+    """One map. Raises BadInput, and nothing else, for bytes that are not one."""
+    if not value:
+        raise BadInput("the value is null" if value is None else "the value is empty")
+    check_size(value, max_bytes)
+    registered = value[0] == 0 and len(value) > _REGISTRY_HEADER
+    body = value[_REGISTRY_HEADER:] if registered else value
+    try:
+        fields = _msgpack(body) if body[0] in _MSGPACK_MAPS else _json(body)
+    except BadInput:
+        if lookalike := _lookalike(value, registered):
+            raise BadInput(f"the value looks like {lookalike}; send msgpack or JSON") from None
+        raise
+    if not isinstance(fields, dict):
+        raise BadInput(f"the value must be one map, not a {type(fields).__name__}")
+    return fields
+
+
+def check_size(value: bytes, max_bytes: int) -> None:
+    if len(value) > max_bytes:
+        raise BadInput(f"the value has {len(value):,} bytes; the limit is {max_bytes:,}")
+
+
+def check_unknown(fields: dict[Any, Any], known: Collection[str]) -> None:
+    """Hold the fields that will be ignored to the same limits in either encoding."""
+    level = [value for name, value in fields.items() if name not in known]
+    for _ in range(MAX_DEPTH):
+        nested = [value for value in level if isinstance(value, list | dict)]
+        if not nested:
+            return
+        if any(isinstance(value, list) and len(value) > MAX_LIST_LENGTH for value in nested):
+            raise BadInput(_TOO_LONG)
+        level = [x for value in nested for x in (value.values() if type(value) is dict else value)]
+    raise BadInput(_TOO_DEEP)
+
+
+def _msgpack(body: bytes) -> Any:
+    try:
+        # A list is allocated at the length that its header claims, before it is read.
+        longest = min(MAX_LIST_LENGTH, len(body))
+        return msgpack.unpackb(body, strict_map_key=False, max_array_len=longest)
+    except msgpack.StackError:
+        raise BadInput(_TOO_DEEP) from None
+    except (ValueError, TypeError, OverflowError, msgpack.UnpackException) as error:
+        if "max_array_len" in str(error) and longest == MAX_LIST_LENGTH:
+            raise BadInput(_TOO_LONG) from None
+        raise BadInput(f"invalid msgpack: {str(error) or type(error).__name__}") from None
+
+
+def _json(body: bytes) -> Any:
+    try:
+        if body.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+            body = body.decode("utf-16").encode()
+        return pydantic_core.from_json(body.removeprefix(codecs.BOM_UTF8), cache_strings=False)
+    except ValueError as error:
+        if "recursion limit" in str(error):
+            raise BadInput(_TOO_DEEP) from None
+        raise BadInput(f"the value is neither a msgpack map nor UTF-8 JSON: {error}") from None
+
+
+def _lookalike(value: bytes, registered: bool) -> str | None:
+    if registered and value[_REGISTRY_HEADER] != ord("{"):
+        schema = int.from_bytes(value[1:_REGISTRY_HEADER])
+        return f"Avro or Protobuf from a Schema Registry (schema id {schema})"
+    for signature, name in _SIGNATURES.items():
+        if value.startswith(signature):
+            return name
+    # Bare Avro and Protobuf have no signature, but open with a short length or a field tag.
+    if 0 < value[0] < 0x20 and not value.lstrip().startswith(b"{"):
+        return "bare Protobuf or Avro"
+    return None
