@@ -1,0 +1,143 @@
+"""One collection's assortments, indexed in immutable segments as an LSM tree would keep them.
+
+A new set is served at once from a small segment in memory, the overlay. A removed one is masked.
+Segments on disk are a cache that any process may have written: a set is matched to its row by its
+digest, and whatever no file covers stays in the overlay. So no file can make an answer wrong.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from assort_stream.catalog.segments import Segment
+from assort_stream.catalog.sets import Digests, Sets, digests_of
+from assort_stream.oracles.groups import group_sets
+from assort_stream.oracles.pruning import Flags
+
+GROWTH = 4  # a segment is merged into a newer one unless it is this many times larger
+_SMALL = 64  # sets; rebuilding so few costs less than searching them apart
+
+
+@dataclass(frozen=True)
+class Part:
+    """A segment, with the assortment id of each row and which rows are in use."""
+
+    segment: Segment
+    ids: NDArray[np.object_]
+    alive: Flags
+
+    @cached_property
+    def size(self) -> int:
+        return int(np.count_nonzero(self.alive))
+
+    @property
+    def is_wasteful(self) -> bool:
+        return 2 * self.size <= len(self.alive)
+
+    def live_ids(self) -> list[str]:
+        return list(self.ids[self.alive])
+
+    def rows_of(self, digests: Digests) -> tuple[NDArray[np.intp], Flags]:
+        """The rows of those digests that the segment holds, and which digests those are."""
+        held = self.segment.digests
+        rows = np.searchsorted(held, digests).clip(max=len(held) - 1)
+        found = held[rows] == digests
+        return rows[found], found
+
+    def marked(self, rows: NDArray[np.intp], alive: bool) -> "Part":
+        if not len(rows):
+            return self
+        flags = self.alive.copy()  # snapshots in use keep the old flags
+        flags[rows] = alive
+        return replace(self, alive=flags)
+
+
+class Collection:
+    """Changes gather cheaply; `settle` brings the parts up to date with them."""
+
+    def __init__(self) -> None:
+        self.entries: dict[str, bytes] = {}
+        self.stored: list[Part] = []
+        self.overlay: list[Part] = []
+        self._loose: set[str] = set()  # in no part yet
+        self._removed: list[bytes] = []
+
+    def put(self, name: str, entry: bytes) -> None:
+        if self.entries.get(name) != entry:
+            self.remove(name)
+            self.entries[name] = entry
+            self._loose.add(name)
+
+    def remove(self, name: str) -> None:
+        entry = self.entries.pop(name, None)
+        if name in self._loose:
+            self._loose.remove(name)
+        elif entry is not None:
+            self._removed.append(entry)
+
+    def adopt(self, segments: Sequence[Segment]) -> None:
+        """From the next `settle` on, use these segments from disk and no others."""
+        self._mask_removed()
+        kept = [part for part in self.stored if part.segment in segments]
+        if len(kept) == len(self.stored) == len(segments):
+            return
+        for part in self.stored + self.overlay:
+            if part.segment not in segments:
+                self._loose.update(part.live_ids())
+        known = [part.segment for part in kept]
+        self.overlay, self.stored = [], kept
+        for segment in segments:
+            if segment not in known:
+                rows = len(segment.digests)
+                self.stored.append(Part(segment, np.empty(rows, object), np.zeros(rows, np.bool_)))
+
+    def settle(self) -> list[Part]:
+        """The parts that hold every set exactly once, largest first."""
+        self._mask_removed()
+        if self._loose:
+            names = self._claim_stored_rows(list(self._loose))
+            self._loose = set()
+        else:
+            names = []
+        self._extend_overlay(names)
+        return sorted((p for p in self.stored + self.overlay if p.size), key=lambda p: -p.size)
+
+    def sorted_sets(self, names: Sequence[str]) -> tuple[Sets, NDArray[np.object_]]:
+        """These assortments in the order of their digests, which is a segment's order."""
+        entries = [self.entries[name] for name in names]
+        order = np.argsort(digests_of(entries))
+        return Sets.of([entries[row] for row in order.tolist()]), np.array(names, object)[order]
+
+    def _mask_removed(self) -> None:
+        if self._removed:
+            digests, self._removed = digests_of(self._removed), []
+            self.stored = [part.marked(part.rows_of(digests)[0], False) for part in self.stored]
+            self.overlay = [part.marked(part.rows_of(digests)[0], False) for part in self.overlay]
+
+    def _claim_stored_rows(self, names: list[str]) -> list[str]:
+        """Switch on the rows that already hold these sets, and return the sets that have none."""
+        if not self.stored:
+            return names
+        ids, digests = np.array(names, object), digests_of([self.entries[name] for name in names])
+        for number, part in enumerate(self.stored):
+            rows, found = part.rows_of(digests)
+            part.ids[rows] = ids[found]  # safe in place: a row can only ever get this one id
+            self.stored[number] = part.marked(rows, True)
+            ids, digests = ids[~found], digests[~found]
+        return list(ids)
+
+    def _extend_overlay(self, names: list[str]) -> None:
+        kept = []
+        for part in sorted(self.overlay, key=lambda part: part.size):
+            if part.is_wasteful or (names and part.size < max(GROWTH * len(names), _SMALL)):
+                names += part.live_ids()
+            else:
+                kept.append(part)
+        if names:
+            sets, ids = self.sorted_sets(names)
+            segment = Segment(sets.digests, *group_sets(sets.start, sets.items))
+            kept.append(Part(segment, ids, np.ones(len(ids), np.bool_)))
+        self.overlay = kept

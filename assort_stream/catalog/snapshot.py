@@ -1,0 +1,60 @@
+"""The catalogue at one version, ready to answer from. Nothing in it ever changes."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from assort_stream.catalog.collection import Part
+from assort_stream.errors import BadInput
+from assort_stream.messages import Placement
+from assort_stream.optimizer import default_search
+from assort_stream.oracles.annoy import AnnoyOracle
+from assort_stream.oracles.exact import ExactOracle
+from assort_stream.oracles.union import union
+from assort_stream.probe import Floats, Oracle
+from assort_stream.search import Search
+from assort_stream.vocabulary import Vocabulary
+
+
+@dataclass(frozen=True, slots=True)
+class Engine:
+    """How one placement is solved."""
+
+    index: Literal["exact", "annoy"]
+    search: Search
+    oracle: Oracle
+    exact: Oracle  # over the same sets, to measure what Annoy loses
+    problem: str | None = None  # why the search is not the one that was asked for
+
+    @classmethod
+    def of(
+        cls, placement: Placement, index: Literal["exact", "annoy"], oracle: Oracle, exact: Oracle
+    ) -> "Engine":
+        search = placement.plan(default_search(index))
+        try:
+            search.check(oracle.top_price)
+        except BadInput as error:
+            # A price rise can do this, and it should not take the placement down.
+            return cls(index, Search("bisect", epsilon=search.epsilon), oracle, exact, str(error))
+        return cls(index, search, oracle, exact)
+
+
+@dataclass(frozen=True, slots=True)
+class Snapshot:
+    version: int
+    vocabulary: Vocabulary  # may since have grown past `prices`
+    prices: Floats  # NaN for an item that is unknown or out of stock
+    engines: Mapping[str, Engine]
+
+
+def oracles_over(parts: Sequence[Part], prices: Floats) -> dict[str, Oracle]:
+    """A collection's oracle for each index. Annoy's searches the overlay exactly."""
+    exact = [
+        ExactOracle(part.segment.groups, part.segment.positions, prices, part.alive, part.ids)
+        for part in parts
+    ]
+    annoy = [
+        AnnoyOracle(sets, part.segment.forests) if part.segment.forests else sets
+        for part, sets in zip(parts, exact, strict=True)
+    ]
+    return {"exact": union(exact), "annoy": union(annoy)}
