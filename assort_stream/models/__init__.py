@@ -1,0 +1,1 @@
+"""MNL parameters: their records, the Redis store, and the cache in front of it."""

@@ -1,0 +1,46 @@
+"""The records in Redis."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from assort_stream import wire
+from assort_stream.errors import BadInput
+from assort_stream.fields import Id, Message, NoPurchase, Weight
+from assort_stream.limits import MAX_RECORD_BYTES
+
+Weights = Annotated[dict[Id, Weight], Field(default_factory=dict, fail_fast=True)]
+RecordKind = Literal["segment", "customer"]
+
+
+class SegmentRecord(Message):
+    """The preference weights of a group of customers, and the weight of buying nothing."""
+
+    v0: NoPurchase
+    weights: Weights
+    default_weight: Weight = 0.0
+
+
+class CustomerRecord(Message):
+    """Where one customer differs from their segment."""
+
+    segment: Id | None = None
+    v0: NoPurchase | None = None
+    weights: Weights
+
+
+class _Address(Message):
+    type: RecordKind
+    id: Id
+
+
+def encode_record(fields: dict[Any, Any]) -> tuple[RecordKind, str, bytes]:
+    """Validate a record that carries its own `type` and `id`, as a line of models.jsonl does."""
+    address = _Address.of({name: fields.get(name) for name in ("type", "id")})
+    try:
+        record = (SegmentRecord if address.type == "segment" else CustomerRecord).of(fields)
+        value = wire.encode(record.fields(), "msgpack")
+        wire.check_size(value, MAX_RECORD_BYTES)
+    except BadInput as error:
+        raise BadInput(f"{address.type} {address.id!r}: {error}") from None
+    return address.type, address.id, value

@@ -1,0 +1,70 @@
+"""Records laid out for the solver."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from assort_stream.messages import ModelSource
+from assort_stream.models.records import SegmentRecord
+from assort_stream.probe import Floats
+from assort_stream.vocabulary import Vocabulary
+
+_Result = TypeVar("_Result")
+_BYTES_PER_STRAY = 150
+
+
+class Segment:
+    """A segment's weights as a vector over the vocabulary, which it follows as that grows."""
+
+    def __init__(self, name: str | None, record: SegmentRecord, vocabulary: Vocabulary) -> None:
+        self.name, self.v0, self.vocabulary = name, record.v0, vocabulary
+        self._default_weight = record.default_weight
+        self._vector = np.empty(0)
+        self._strays = dict(record.weights)  # of items that have no position yet
+        self.vector(len(vocabulary.ids))
+
+    @property
+    def size_in_bytes(self) -> int:
+        return self._vector.nbytes + _BYTES_PER_STRAY * len(self._strays)
+
+    def vector(self, count: int) -> Floats:
+        """The weights of at least the first `count` positions."""
+        if len(self._vector) < count:
+            new, before = self.vocabulary.ids[len(self._vector) : count], len(self._strays)
+            added = [self._strays.pop(item, self._default_weight) for item in new]
+            self._vector = np.concatenate([self._vector, added])
+            if len(self._strays) < before // 2:
+                self._strays = dict(self._strays)  # a dict never gives memory back
+        return self._vector
+
+
+@dataclass(slots=True)
+class Model:
+    """One customer's MNL model: a segment, and the weights that replace some of its own."""
+
+    source: ModelSource
+    v0: float
+    segment: Segment
+    overrides: dict[str, float]
+    degraded: bool
+
+    def with_weights(self, count: int, use: Callable[[Floats], _Result]) -> _Result:
+        """Call `use` with the customer's weights, which are valid only during the call.
+
+        The overrides are written into the segment's vector and taken out again, because a copy
+        would cost every event time for every item in the shop. So only one thread may call this.
+        """
+        vector = self.segment.vector(count)
+        cells, position_of, replaced = vector.data, self.segment.vocabulary.positions.get, []
+        try:
+            for item, weight in self.overrides.items():
+                position = position_of(item, count)
+                if position < count:
+                    replaced.append((position, cells[position]))
+                    cells[position] = weight  # type: ignore[call-overload]
+            return use(vector)
+        finally:
+            for position, original in replaced:
+                cells[position] = original

@@ -1,0 +1,1 @@
+"""A session, a snapshot and a model make a decision. Nothing here does I/O."""
