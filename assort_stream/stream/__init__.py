@@ -1,0 +1,1 @@
+"""Everything that talks to Kafka: the worker, its health and metrics, and the client."""

@@ -1,0 +1,155 @@
+"""Clients made from the settings. A wrong address or password is one clear error, never a hang."""
+
+import json
+import re
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, wait
+from contextlib import contextmanager
+from threading import Thread
+from typing import Any, TypeVar
+
+from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer
+from kafka.errors import KafkaConfigurationError, KafkaError, KafkaTimeoutError
+
+from assort_stream.errors import BadInput, Unavailable
+from assort_stream.limits import MAX_MESSAGE_BYTES
+from assort_stream.models.store import ModelStore
+from assort_stream.stream.logs import overheard
+from assort_stream.stream.settings import Connection
+
+_Result = TypeVar("_Result")
+
+DELIVERY_SECONDS = 20
+_CLIENTS = (KafkaAdminClient, KafkaConsumer, KafkaProducer)
+# The delivery guarantees rest on these, so the pass-through may not set them.
+_RESERVED = {
+    "acks", "enable_auto_commit", "enable_idempotence", "group_id", "group_instance_id",
+    "isolation_level", "transactional_id", "key_serializer", "value_serializer",
+    "key_deserializer", "value_deserializer", "partition_assignment_strategy",
+}  # fmt: skip
+
+
+def admin(settings: Connection) -> KafkaAdminClient:
+    return _open(KafkaAdminClient, settings, {}, {})
+
+
+def consumer(settings: Connection, **fixed: Any) -> KafkaConsumer:
+    """It yields raw bytes: after a deserializer has raised, kafka-python spins for ever."""
+    defaults = {
+        "enable_auto_commit": False,
+        "auto_offset_reset": "earliest",
+        "isolation_level": "read_committed",
+        "fetch_max_wait_ms": 100,  # other requests queue behind a waiting fetch
+        "fetch_max_bytes": 4 << 20,
+        "session_timeout_ms": 10_000,
+        "heartbeat_interval_ms": 1_000,
+    }
+    return _open(KafkaConsumer, settings, defaults, fixed)
+
+
+def producer(settings: Connection, **fixed: Any) -> KafkaProducer:
+    defaults = {
+        "linger_ms": 100,  # every sender flushes; until then the I/O thread leaves the GIL alone
+        "batch_size": 256 << 10,
+        "max_request_size": 2 * MAX_MESSAGE_BYTES,
+        "max_block_ms": 1000 * settings.connect_timeout,
+        "delivery_timeout_ms": 1000 * DELIVERY_SECONDS,
+        "transaction_timeout_ms": 15_000,  # a killed worker holds readers up for this long
+    }
+    return _open(KafkaProducer, settings, defaults, fixed)
+
+
+def model_store(settings: Connection, timeout: float | None = None) -> ModelStore:
+    return ModelStore(
+        settings.redis_url.get_secret_value(),
+        settings.prefix,
+        cluster=settings.redis_cluster,
+        timeout=timeout or settings.connect_timeout,
+    )
+
+
+def within(seconds: float, call: Callable[[], _Result]) -> _Result:
+    """Put a deadline on a call that has none. Past it, the caller must discard the client."""
+    outcome: Future[_Result] = Future()
+
+    def run() -> None:
+        try:
+            outcome.set_result(call())
+        except Exception as error:
+            outcome.set_exception(error)
+
+    Thread(target=run, daemon=True).start()
+    if not wait([outcome], seconds).done:
+        raise KafkaTimeoutError(f"no answer within {seconds:g} s")
+    return outcome.result()
+
+
+@contextmanager
+def kafka_faults(doing: str) -> Iterator[None]:
+    try:
+        yield
+    except KafkaError as error:
+        raise Unavailable(f"cannot {doing}: {one_line(error)}") from None
+
+
+def one_line(error: object) -> str:
+    return " ".join(str(error).split())[:300]
+
+
+def _open(kind: Any, settings: Connection, defaults: dict[str, Any], fixed: dict[str, Any]) -> Any:
+    options = {**_common(settings), **defaults, **_passed_through(settings), **fixed}
+    with overheard("kafka") as warnings:
+        try:
+            return kind(**{k: v for k, v in options.items() if k in kind.DEFAULT_CONFIG})
+        except (KafkaConfigurationError, ValueError, TypeError, AssertionError) as error:
+            raise BadInput(f"a Kafka setting is wrong: {one_line(error)}") from None
+        except (KafkaError, OSError) as error:
+            found = (re.search(r" failed: (.*?)( \(backoff.*)?$", text) for text in warnings[::-1])
+            cause = one_line(next((match[1] for match in found if match), error))
+            for password in settings.passwords():
+                cause = cause.replace(password, "***")
+            raise Unavailable(
+                f"cannot connect to Kafka at {settings.kafka_bootstrap} "
+                f"({settings.kafka_security_protocol}): {cause}"
+            ) from None
+
+
+def _common(settings: Connection) -> dict[str, Any]:
+    options = {
+        "bootstrap_servers": [server.strip() for server in settings.kafka_bootstrap.split(",")],
+        "security_protocol": settings.kafka_security_protocol,
+        "client_id": settings.prefix,
+        "bootstrap_timeout_ms": 1000 * settings.connect_timeout,
+        "request_timeout_ms": 15_000,
+        "reconnect_backoff_max_ms": 1_000,
+        "allow_auto_create_topics": False,
+        "metrics_enabled": False,
+    }
+    if settings.kafka_ca_file:
+        if not settings.kafka_ca_file.is_file():
+            raise BadInput(f"ASSORT_KAFKA_CA_FILE: {settings.kafka_ca_file} is not a file")
+        options["ssl_cafile"] = str(settings.kafka_ca_file)
+    if settings.kafka_security_protocol.startswith("SASL"):
+        options["sasl_mechanism"] = settings.kafka_sasl_mechanism
+        if settings.kafka_username and settings.kafka_password:
+            options["sasl_plain_username"] = settings.kafka_username
+            options["sasl_plain_password"] = settings.kafka_password.get_secret_value()
+        elif "sasl_mechanism" not in _passed_through(settings):
+            raise BadInput("SASL needs ASSORT_KAFKA_USERNAME and ASSORT_KAFKA_PASSWORD")
+    return options
+
+
+def _passed_through(settings: Connection) -> dict[str, Any]:
+    if settings.kafka_options is None:
+        return {}
+    try:
+        options = json.loads(settings.kafka_options.get_secret_value())
+        options = {name.replace(".", "_"): value for name, value in options.items()}
+    except (ValueError, AttributeError):
+        raise BadInput('ASSORT_KAFKA_OPTIONS must be a JSON map, as {"client_rack": "a"}') from None
+    for name in options:
+        if name in _RESERVED:
+            raise BadInput(f"ASSORT_KAFKA_OPTIONS: {name} is set by assort-stream itself")
+        if not any(name in client.DEFAULT_CONFIG for client in _CLIENTS):
+            raise BadInput(f"ASSORT_KAFKA_OPTIONS: kafka-python has no setting {name!r}")
+    return dict(options)

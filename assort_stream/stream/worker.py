@@ -1,0 +1,76 @@
+"""One worker process: its threads, its health, and its orderly end."""
+
+import gc
+import socket
+import sys
+from http import HTTPStatus
+from threading import Event, Thread
+from time import monotonic
+
+import structlog
+from prometheus_client import generate_latest
+
+from assort_stream import __version__
+from assort_stream.models.source import Models
+from assort_stream.serving.warm import warm_kernels
+from assort_stream.stream import connect, health, logs, metrics
+from assort_stream.stream.follower import Follower
+from assort_stream.stream.loop import Loop
+from assort_stream.stream.replica import Replica
+from assort_stream.stream.settings import Settings
+from assort_stream.vocabulary import Vocabulary
+
+log = structlog.get_logger()
+
+_LOOP_STALLED_SECONDS = 120
+_SAVE_ON_EXIT_SECONDS = 10
+
+
+def serve(settings: Settings, listener: socket.socket, stop: Event) -> None:
+    """Serve until the stop is set."""
+    logs.configure(settings)
+    # The loop lets go of the GIL many times a batch. It should not wait 5 ms to get it back.
+    sys.setswitchinterval(0.0005)
+    gc.set_threshold(50_000, 20, 100)  # a batch makes thousands of objects, and no cycles
+    vocabulary = Vocabulary()
+    store = connect.model_store(settings, settings.redis_timeout)
+    models = Models(store, vocabulary, int(settings.model_cache_mb * 2**20))
+    watcher = Thread(target=models.watch, args=(stop, settings.model_refresh_seconds), daemon=True)
+    follower = Follower(settings, Replica(settings.cache, vocabulary), stop)
+    loop = Loop(settings, follower, models, stop)
+
+    def failure() -> str | None:
+        if stop.is_set():
+            return None
+        if not watcher.is_alive():
+            return "the thread that watches Redis has died"
+        if monotonic() - loop.beat_at > _LOOP_STALLED_SECONDS:
+            return "the serving loop has stalled"
+        return follower.failure
+
+    def unreadiness() -> str | None:
+        if stop.is_set():
+            return "stopping"
+        return failure() or follower.doubt or models.lack or loop.obstacle
+
+    metrics.READY.set_function(lambda: not unreadiness())
+    metrics.REDIS_UP.set_function(lambda: models.outage is None)
+    metrics.MODEL_CACHE_BYTES.set_function(lambda: models.cache.size_in_bytes)
+    metrics.CATALOG_STALENESS.set_function(lambda: follower.staleness)
+    routes = {
+        "/healthz": lambda: health.verdict(failure()),
+        "/readyz": lambda: health.verdict(unreadiness()),
+        "/metrics": lambda: (HTTPStatus.OK, generate_latest()),
+    }
+    watcher.start()
+    follower.start()
+    with health.serving(listener, routes):
+        log.info("starting", version=__version__, port=listener.getsockname()[1])
+        try:
+            warm_kernels()
+            gc.freeze()
+            loop.run()
+        finally:
+            stop.set()
+            follower.join(_SAVE_ON_EXIT_SECONDS)
+    log.info("stopped")
