@@ -9,8 +9,9 @@ from typing import Annotated
 import typer
 
 from assort_stream import __version__
-from assort_stream.cli import offline
+from assort_stream.cli import ask, catalog, dead_letters, offline, serve
 from assort_stream.errors import AssortError
+from assort_stream.terminal import plain
 
 app = typer.Typer(
     help="Choose the assortment with the highest expected revenue, for every customer.",
@@ -18,8 +19,19 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-app.command()(offline.prepare)
-app.command()(offline.evaluate)
+for command in (
+    serve.demo,
+    serve.dev,
+    serve.worker,
+    offline.prepare,
+    offline.evaluate,
+    ask.load,
+    ask.ask,
+):
+    app.command()(command)
+app.add_typer(serve.topics_app, name="topics")
+app.add_typer(catalog.app, name="catalog")
+app.add_typer(dead_letters.app, name="dead-letters")
 
 
 def _print_version(wanted: bool) -> None:
@@ -42,4 +54,4 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         app(arguments, prog_name="assort-stream")
     except AssortError as error:
-        sys.exit(f"error: {error}")
+        sys.exit(f"error: {plain(error)}")

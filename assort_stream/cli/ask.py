@@ -1,0 +1,105 @@
+"""`load` and `ask`: from a prepared folder to an answer."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+from uuid import uuid4
+
+import typer
+
+from assort_stream.cli.options import DryRun, Json, with_settings
+from assort_stream.stream.settings import Connection
+from assort_stream.terminal import say, show_json, show_table
+
+if TYPE_CHECKING:
+    from assort_stream.messages import Answer
+
+
+@with_settings
+def load(
+    settings: Connection,
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder that `prepare` wrote.")],
+    prune: Annotated[
+        bool, typer.Option("--prune", help="Also remove what the folder no longer has.")
+    ] = False,
+    dry_run: DryRun = False,
+    as_json: Json = False,
+) -> None:
+    """Publish a prepared folder's updates and write its models. Safe to repeat."""
+    from assort_stream.ops import loading
+
+    progress = (lambda _: None) if as_json else say
+    tally = loading.load(settings, folder, prune=prune, dry_run=dry_run, progress=progress)
+    counts = {kind: {o: tally[kind, o] for o in loading.OUTCOMES} for kind, _ in tally}
+    if as_json:
+        show_json(counts)
+        return
+    rows = [[f"{kind}s", *(f"{n:,}" for n in row.values())] for kind, row in counts.items()]
+    show_table(["", *(f">{outcome}" for outcome in loading.OUTCOMES)], rows)
+    if dry_run:
+        say("This was a dry run: nothing was changed.")
+
+
+@with_settings
+def ask(
+    settings: Connection,
+    customer: Annotated[str | None, typer.Option(help="Without it, a guest.")] = None,
+    segment: Annotated[str | None, typer.Option(help="Used if the customer has none.")] = None,
+    placement: str = "default",
+    exclude: Annotated[list[str] | None, typer.Option(help="An item; may be repeated.")] = None,
+    timeout: Annotated[float, typer.Option(min=0.001, help="Seconds to wait.")] = 15.0,
+    explain: Annotated[
+        bool, typer.Option("--explain", help="Add the model, the prices and the runners-up.")
+    ] = False,
+    as_json: Json = False,
+) -> None:
+    """Send one session event and print its answer."""
+    from assort_stream.messages import Session
+    from assort_stream.stream.client import Client
+
+    event: dict[str, Any] = {
+        "session_id": f"ask-{uuid4().hex}",
+        "customer_id": customer,
+        "segment": segment,
+        "placement": placement,
+        "exclude": exclude or [],
+    }
+    with Client(**dict(settings)) as client:
+        answer = client.ask(**event, timeout=timeout)
+    why = None
+    if explain:
+        from assort_stream.ops import explaining
+
+        why = explaining.explain(settings, Session.of(event), answer)
+    if as_json:
+        show_json(vars(answer) | ({"explanation": why} if why else {}))
+    else:
+        _show(answer, why)
+
+
+def _show(answer: "Answer", why: dict[str, Any] | None) -> None:
+    if answer.items:
+        proof = ", proven optimal" if answer.upper_bound == answer.expected_revenue else ""
+        name = f"Assortment {answer.assortment_id}" if answer.assortment_id else "Within capacity"
+        say(f"{name}: expected revenue {answer.expected_revenue:.6g}{proof}", "bold")
+    else:
+        say(f"Nothing can be offered in placement {answer.placement}.", "bold")
+    say(
+        f"{answer.model} model, {answer.index} index, {answer.search} search, catalogue version "
+        f"{answer.catalog_version}{', DEGRADED' if answer.degraded else ''}"
+    )
+    columns = {"item": answer.items, ">chance": [f"{p:.3%}" for p in answer.probabilities]}
+    if why:
+        say("segment {segment}, {personal_weights} personal weights, v0 {v0:.4g}".format(**why))
+        columns[">price"] = why["prices"]
+    if answer.items:
+        show_table(list(columns), zip(*columns.values(), strict=True))
+    if why and why["runners_up"]:
+        say("Runners-up", "bold")
+        rows = [[_cell(value) for value in row.values()] for row in why["runners_up"]]
+        show_table([name.replace("_", " ") for name in why["runners_up"][0]], rows)
+
+
+def _cell(value: str | float | list[str]) -> str:
+    if isinstance(value, list):
+        return " ".join(value)
+    return value if isinstance(value, str) else f"{value:.6g}"

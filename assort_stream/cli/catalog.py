@@ -1,0 +1,198 @@
+"""`catalog`: change the catalogue through the updates topic, and look at it."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+
+from assort_stream.cli import extras, offline
+from assort_stream.cli.options import DryRun, Json, with_settings
+from assort_stream.errors import BadInput
+from assort_stream.offline.options import Reading
+from assort_stream.stream.settings import Connection
+from assort_stream.terminal import say, show_json, show_table
+
+app = typer.Typer(help="Change prices, stock, assortments and placements.", no_args_is_help=True)
+
+Id = Annotated[str, typer.Argument(metavar="ID")]
+New = Annotated[bool, typer.Option("--new", help="Accept items that are not in the catalogue yet.")]
+_SHOWN = 10
+
+
+@app.command()
+@with_settings
+def set_price(
+    settings: Connection,
+    item: str,
+    price: float,
+    category: Annotated[str | None, typer.Option(help="By default it stays as it is.")] = None,
+    new: New = False,
+) -> None:
+    """Set an item's price."""
+    from assort_stream.ops import editing
+
+    changes = editing.changes_for(settings, {item: price}, {}, category=category, allow_new=new)
+    _publish(settings, changes)
+
+
+@app.command()
+@with_settings
+def set_stock(
+    settings: Connection, item: str, level: Literal["in", "out"], new: New = False
+) -> None:
+    """Put an item in or out of stock."""
+    from assort_stream.ops import editing
+
+    _publish(settings, editing.changes_for(settings, {}, {item: level == "in"}, allow_new=new))
+
+
+@app.command()
+@with_settings
+def apply(
+    settings: Connection,
+    prices: Annotated[Path | None, typer.Option(help="A table of items and prices.")] = None,
+    stock: Annotated[Path | None, typer.Option(help="A table of items and stock.")] = None,
+    column: Annotated[
+        list[str] | None,
+        typer.Option(metavar="ROLE=NAME", help="The column for product, price or stock."),
+    ] = None,
+    encoding: offline.Encoding = None,
+    decimal: offline.Decimal = None,
+    new: New = False,
+    dry_run: DryRun = False,
+) -> None:
+    """Apply a price list or a stock list from a spreadsheet."""
+    extras.require("offline")
+    from assort_stream.offline import lists
+    from assort_stream.ops import editing
+
+    if not (prices or stock):
+        raise BadInput("name a list with --prices or --stock")
+    roles = offline.column_roles(column)
+
+    def reading(other_role: str) -> Reading:
+        return Reading({r: name for r, name in roles.items() if r != other_role}, encoding, decimal)
+
+    new_prices = lists.read_price_list(prices, reading("stock")) if prices else {}
+    new_stock = lists.read_stock_list(stock, reading("price")) if stock else {}
+    _publish(settings, editing.changes_for(settings, new_prices, new_stock, allow_new=new), dry_run)
+
+
+@app.command()
+@with_settings
+def add_assortment(
+    settings: Connection, name: Id, items: list[str], collection: str = "default"
+) -> None:
+    """Add an assortment, or replace the one with this id."""
+    from assort_stream.messages import Assortment
+
+    _publish(settings, [Assortment.of({"id": name, "items": items, "collection": collection})])
+
+
+@app.command()
+@with_settings
+def set_placement(
+    settings: Connection,
+    name: Id,
+    collection: str | None = None,
+    index: Literal["auto", "exact", "annoy"] | None = None,
+    search: Literal["newton", "bisect", "approx", "bz"] | None = None,
+    epsilon: Annotated[float | None, typer.Option(help="The tolerance, in money.")] = None,
+    relative_epsilon: Annotated[float | None, typer.Option(help="Or as a share.")] = None,
+    nu: Annotated[float | None, typer.Option(help="For approx.")] = None,
+    max_items: Annotated[int | None, typer.Option(help="Makes it a capacity placement.")] = None,
+    min_items: int | None = None,
+    category_limit: Annotated[
+        list[str] | None, typer.Option(metavar="CATEGORY=N", help="May be repeated.")
+    ] = None,
+    reference: Annotated[list[str] | None, typer.Option(help="An item; may be repeated.")] = None,
+    keep_at_least: Annotated[int | None, typer.Option(help="Of those; all by default.")] = None,
+) -> None:
+    """Define a placement whole: what is not given goes back to its default."""
+    from assort_stream.messages import Placement
+
+    rules: dict[str, Any] = {"max_items": max_items, "min_items": min_items}
+    if category_limit:
+        rules["category_limits"] = dict(map(_category_limit, category_limit))
+    if reference or keep_at_least is not None:
+        rules["reference"] = {"items": reference or [], "keep_at_least": keep_at_least}
+    fields = {
+        "id": name,
+        "collection": collection,
+        "capacity": rules if any(rule is not None for rule in rules.values()) else None,
+        "index": index,
+        "search": search,
+        "epsilon": epsilon,
+        "relative_epsilon": relative_epsilon,
+        "nu": nu,
+    }
+    _publish(settings, [Placement.of(fields)])
+
+
+@app.command()
+@with_settings
+def remove(
+    settings: Connection, kind: Literal["item", "assortment", "placement"], name: Id
+) -> None:
+    """Remove an item, an assortment or a placement."""
+    from assort_stream.messages import Removal
+    from assort_stream.ops import editing
+
+    editing.remove(settings, Removal.of({"type": kind, "id": name}))
+    say(f"Removed {kind} {name}.")
+
+
+@app.command()
+@with_settings
+def show(
+    settings: Connection,
+    key: Annotated[str | None, typer.Argument(help="One entity, such as item:sku1.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Show the catalogue's state, with rejected updates and dormant assortments."""
+    from assort_stream.ops.ledger import Ledger
+
+    if key is not None:
+        entity = Ledger.read(settings, [key.partition(":")[0]]).entities.get(key.encode())
+        if entity is None:
+            raise BadInput(f"there is no {key!r}; a key is <type>:<id>")
+        show_json(entity.fields())
+        return
+    state = Ledger.read(settings).overview()
+    if as_json:
+        show_json(state)
+        return
+    say(f"{state['items']:,} items, {len(state['out_of_stock']):,} out of stock", "bold")
+    show_table(
+        ["collection", ">assortments"], ((c, f"{n:,}") for c, n in state["collections"].items())
+    )
+    show_table(["placement", "settings"], ((p.pop("id"), _compact(p)) for p in state["placements"]))
+    for field, title in (("dormant", "dormant assortments"), ("rejected", "rejected updates")):
+        rows = state[field]
+        say(f"{len(rows):,} {title}{'; --json lists all' if len(rows) > _SHOWN else ''}", "bold")
+        if rows:
+            show_table(list(rows[0]), (list(map(_compact, row.values())) for row in rows[-_SHOWN:]))
+
+
+def _category_limit(text: str) -> tuple[str, int]:
+    category, _, limit = text.rpartition("=")
+    if not (category and limit.isdecimal()):
+        raise BadInput(f"--category-limit must look like dairy=2, not {text!r}")
+    return category, int(limit)
+
+
+def _compact(value: object) -> str:
+    if isinstance(value, list):
+        return " ".join(value)
+    return json.dumps(value, ensure_ascii=False) if isinstance(value, dict) else str(value)
+
+
+def _publish(settings: Connection, updates: list[Any], dry_run: bool = False) -> None:
+    from assort_stream.ops import editing
+
+    if not dry_run:
+        editing.publish(settings, *updates)
+    for update in updates[:_SHOWN]:
+        say(_compact({"type": update.type, **update.model_dump(exclude_defaults=True)}))
+    say(f"{'Would publish' if dry_run else 'Published'} {len(updates):,} update(s).")

@@ -1,0 +1,84 @@
+"""Commands that run servers, or set them up."""
+
+import shlex
+from contextlib import closing
+from typing import Annotated
+
+import typer
+
+from assort_stream.cli import extras
+from assort_stream.cli.options import with_settings
+from assort_stream.stream.settings import Connection, Settings
+from assort_stream.stream.signals import stop_on_signals
+
+topics_app = typer.Typer(help="Set up the Kafka topics.", no_args_is_help=True)
+
+Port = Annotated[int, typer.Option(min=0, max=65535, help="By default, a free one.")]
+
+
+@with_settings
+def worker(settings: Settings) -> None:
+    """Answer session events, with /healthz, /readyz and /metrics over HTTP."""
+    stop = stop_on_signals()
+    from assort_stream.stream import connect, health, topics
+
+    with closing(connect.model_store(settings)):
+        topics.require(settings, *settings.topics)
+    listener = health.listen(settings.http_host, settings.http_port)
+    if settings.processes > 1:
+        from assort_stream.stream.supervisor import supervise
+
+        supervise(settings, listener, stop)
+    else:
+        from assort_stream.stream.worker import serve
+
+        serve(settings, listener, stop)
+
+
+@topics_app.command()
+@with_settings
+def create(
+    settings: Connection,
+    partitions: Annotated[
+        int, typer.Option(min=1, help="For each topic but updates, which has one.")
+    ] = 12,
+    replication_factor: Annotated[
+        int | None, typer.Option(min=1, help="By default, the broker's.")
+    ] = None,
+) -> None:
+    """Create the topics that are missing."""
+    from assort_stream.stream import topics
+
+    created = topics.create(settings, partitions, replication_factor)
+    for name in settings.topics:
+        print(f"{name}: {'created' if name in created else 'already there'}")
+
+
+def dev(
+    kafka_port: Port = 0,
+    redis_port: Port = 0,
+    prefix: Annotated[str | None, typer.Option(help="Starts the topics' names.")] = None,
+) -> None:
+    """Run throwaway Kafka and Redis servers on loopback, with the topics, until Ctrl-C."""
+    extras.require("demo")
+    stop = stop_on_signals()
+    from assort_stream.local.servers import embedded
+
+    with embedded(Connection.load(prefix=prefix).prefix, kafka_port, redis_port) as servers:
+        for name, value in servers.variables.items():
+            print(f"export {name}={shlex.quote(value)}")
+        print("# Paste these into another terminal. Ctrl-C here ends the servers.", flush=True)
+        while not stop.wait(0.5):
+            servers.check()
+
+
+def demo(
+    synthetic: Annotated[
+        bool, typer.Option("--synthetic", help="Use a made-up shop, and download nothing.")
+    ] = False,
+) -> None:
+    """Run the whole path on embedded servers, and check its answers against brute force."""
+    extras.require("demo")
+    from assort_stream.local.demo import run
+
+    run(synthetic)

@@ -1,0 +1,176 @@
+"""The whole path on one machine: a log, a catalogue, models, a worker, and its answers checked."""
+
+import signal
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+from random import Random
+from tempfile import TemporaryDirectory
+from time import perf_counter
+from uuid import uuid4
+
+import numpy as np
+
+from assort_stream.errors import AssortError
+from assort_stream.local.referee import Referee
+from assort_stream.local.servers import embedded
+from assort_stream.local.worker import WorkerProgram
+from assort_stream.messages import Answer, Assortment, Placement, Session, Stock, Update
+from assort_stream.offline import datasets
+from assort_stream.offline.options import Options
+from assort_stream.offline.prepare import prepare
+from assort_stream.ops.loading import load
+from assort_stream.stream.inbox import Inbox
+from assort_stream.stream.publisher import Publisher
+from assort_stream.terminal import console, say, show_table
+
+# The paper's 71,722 assortments.
+TA_FENG_NESTED = Options(
+    min_support=2, min_size=9, max_size=16, itemsets="all", segments=("AGE_GROUP", "PIN_CODE")
+)
+_ENGINES = {
+    "Annoy, bisection": Placement(id="annoy-bisect", index="annoy", search="bisect"),
+    "Annoy, BZ": Placement(id="annoy-bz", index="annoy", search="bz"),
+    "exact index": Placement(id="exact", index="exact"),
+}
+_CHECKED, _TIMED_ALONE, _BURST = 300, 150, 3_000
+_PATIENCE_SECONDS = 60
+
+
+class _Shop:
+    """The storefront and the ops team, played by one process."""
+
+    def __init__(self, publisher: Publisher, inbox: Inbox) -> None:
+        self._publisher, self._inbox = publisher, inbox
+
+    def ask(self, customers: list[str], placement: str = "exact") -> list[Answer]:
+        ids = [uuid4().hex for _ in customers]
+        sessions = [
+            Session(session_id=name, event_id=name, customer_id=customer, placement=placement)
+            for name, customer in zip(ids, customers, strict=True)
+        ]
+        with self._inbox.expecting(ids) as replies:
+            self._publisher.sessions(sessions)
+            return [self._inbox.wait(reply, _PATIENCE_SECONDS) for reply in replies]
+
+    def change(self, update: Update, before: Answer) -> tuple[Answer, float]:
+        """The same customer's first answer from a newer catalogue, and how long that took."""
+        started = perf_counter()
+        self._publisher.updates([update])
+        while perf_counter() - started < _PATIENCE_SECONDS:
+            (after,) = self.ask([str(before.customer_id)])
+            if after.catalog_version > before.catalog_version:
+                return after, perf_counter() - started
+        raise AssortError(f"the update to {update.id} never showed in an answer")
+
+
+def run(synthetic: bool) -> None:
+    for number in (signal.SIGTERM, signal.SIGHUP):  # unwind as Ctrl-C does, ending the children
+        signal.signal(number, lambda received, _: sys.exit(128 + received))
+    with ExitStack() as stack:
+        scratch = Path(stack.enter_context(TemporaryDirectory(prefix="assort-demo-")))
+        referee = _prepare(scratch, synthetic)
+        with _step("Started embedded Kafka and Redis servers, and loaded both") as progress:
+            servers = stack.enter_context(embedded())
+            load(servers.settings, scratch / "shop", progress=progress)
+            publisher = stack.enter_context(closing(Publisher(servers.settings)))
+            publisher.updates(list(_ENGINES.values()))
+        with _step("Started a worker, which replayed the catalogue and built Annoy") as progress:
+            progress("Starting a worker; the first start compiles its kernels")
+            worker = stack.enter_context(WorkerProgram(scratch / "worker.log", servers.variables))
+            worker.wait_until(worker.is_ready, 300)
+            progress("Building the Annoy files")
+            worker.wait_until(lambda: worker.metric('assort_index_sets{tier="annoy"}'), 300)
+        shop = _Shop(publisher, stack.enter_context(closing(Inbox(servers.settings))))
+        customers = sorted(referee.customers)
+        Random(0).shuffle(customers)
+        shop.ask(customers[:_BURST])  # the worker joins its group and caches the segments
+        _show_customers(shop, referee, customers[:3])
+        _compare_engines(shop, referee, customers)
+        _change_catalogue(shop, referee, customers[0])
+    say()
+    say(f"Every checked answer was right{' (synthetic data)' if synthetic else ''}.", "bold green")
+
+
+def _prepare(scratch: Path, synthetic: bool) -> Referee:
+    if synthetic:
+        say("Data: a SYNTHETIC shop, made up for this run", "bold")
+        log, options = (
+            datasets.synthetic_log(scratch / "orders.csv"),
+            Options(segments=("segment",)),
+        )
+    else:
+        say("Data: the Ta Feng grocery log, November 2000 to February 2001", "bold")
+        with _step("Got Ta Feng") as progress:
+            progress("Fetching Ta Feng, once")
+            log, options = datasets.ta_feng(), TA_FENG_NESTED
+    with _step("Mined the assortments and fitted the models") as progress:
+        made = prepare(log, scratch / "shop", options, progress)
+        referee = Referee(scratch / "shop")
+    say(f"    {made.assortments:,} assortments, {made.items:,} items, {made.customers:,} customers")
+    return referee
+
+
+def _show_customers(shop: _Shop, referee: Referee, customers: list[str]) -> None:
+    rows = []
+    for customer, answer in zip(customers, shop.ask(customers), strict=True):
+        referee.judge(answer, referee.optimum(customer))
+        leading = " ".join(answer.items[:2])
+        rows.append((customer, f"{answer.expected_revenue:.2f}", len(answer.items), leading))
+    say()
+    say("What three customers are shown", "bold")
+    show_table(["customer", ">expected revenue", ">items", "led by"], rows)
+
+
+def _compare_engines(shop: _Shop, referee: Referee, customers: list[str]) -> None:
+    rows = []
+    with console.status("Solving by brute force") as status:
+        optima = [referee.optimum(customer) for customer in customers[:_CHECKED]]
+        for title, placement in _ENGINES.items():
+            status.update(f"Streaming customers through {title}")
+            waits = []
+            for customer in customers[:_TIMED_ALONE]:
+                started = perf_counter()
+                shop.ask([customer], placement.id)
+                waits.append(1000 * (perf_counter() - started))
+            started = perf_counter()
+            answers = shop.ask(customers[:_BURST], placement.id)
+            rate = len(answers) / (perf_counter() - started)
+            share = np.mean(list(map(referee.judge, answers, optima)))
+            median, tail = np.percentile(waits, [50, 99])
+            rows.append((title, f"{share:.2%}", f"{median:.1f}", f"{tail:.1f}", f"{rate:,.0f}"))
+    say()
+    say(f"Revenue against brute force for {len(optima)} customers, and round trips", "bold")
+    show_table(["engine", ">revenue", ">p50 ms", ">p99 ms", ">events/s"], rows)
+
+
+def _change_catalogue(shop: _Shop, referee: Referee, customer: str) -> None:
+    def show(what: str, answer: Answer, seconds: float | None = None) -> tuple[str, ...]:
+        referee.judge(answer, referee.optimum(customer))
+        delay = f"{1000 * seconds:.0f} ms" if seconds else ""
+        return what, str(answer.assortment_id), f"{answer.expected_revenue:.2f}", delay
+
+    (answer,) = shop.ask([customer])
+    rows, gone = [show("before", answer)], answer.items[0]
+    referee.out_of_stock.add(gone)
+    answer, seconds = shop.change(Stock(id=gone, in_stock=False), answer)
+    rows.append(show(f"{gone} out of stock", answer, seconds))
+    items = [item for item in referee.prices if item != gone]
+    weights, _ = referee.weights(customer, items)
+    gains = weights * (np.array([referee.prices[item] for item in items]) - answer.expected_revenue)
+    favourites = [items[number] for number in np.argsort(-gains)[:16]]
+    referee.add({"favourites": favourites})
+    answer, seconds = shop.change(Assortment(id="favourites", items=tuple(favourites)), answer)
+    rows.append(show("an assortment added", answer, seconds))
+    say()
+    say(f"Ops change the catalogue, and customer {customer} sees it", "bold")
+    show_table(["change", "assortment", ">expected revenue", ">seen after"], rows)
+
+
+@contextmanager
+def _step(done: str) -> Iterator[Callable[[str], None]]:
+    started = perf_counter()
+    with console.status("") as status:
+        yield status.update
+    say(f"  {done} ({perf_counter() - started:.1f} s)")

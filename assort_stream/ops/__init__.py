@@ -1,0 +1,1 @@
+"""What the commands for ops and data scientists do: load, inspect, explain and retry."""

@@ -1,0 +1,53 @@
+"""Changes to the catalogue that first need a look at its state."""
+
+from collections.abc import Iterable, Mapping
+from contextlib import closing
+
+from assort_stream.errors import BadInput
+from assort_stream.messages import Item, Removal, Stock, Update, update_key
+from assort_stream.ops.ledger import Ledger
+from assort_stream.stream.publisher import Publisher
+from assort_stream.stream.settings import Connection
+
+
+def publish(settings: Connection, *updates: Update) -> None:
+    with closing(Publisher(settings)) as publisher:
+        publisher.updates(updates)
+
+
+def remove(settings: Connection, removal: Removal) -> None:
+    if not Ledger.read(settings, [removal.type]).is_news(removal):
+        raise BadInput(f"there is no {update_key(removal).decode()}")
+    publish(settings, removal)
+
+
+def changes_for(
+    settings: Connection,
+    prices: Mapping[str, float],
+    stock: Mapping[str, bool],
+    *,
+    category: str | None = None,
+    allow_new: bool = False,
+) -> list[Update]:
+    """The updates that these lists call for. An item keeps its category unless one is given."""
+    ledger = Ledger.read(settings, ["item", "stock"])
+    items, levels = ledger.all(Item), ledger.all(Stock)
+    if not allow_new:
+        _refuse_unknown(name for name in (*prices, *stock) if name not in items)
+    updates: list[Update] = []
+    for name, price in prices.items():
+        kept = category or (items[name].category if name in items else None)
+        updates.append(Item.of({"id": name, "price": price, "category": kept}))
+    for name, in_stock in stock.items():
+        level = Stock.of({"id": name, "in_stock": in_stock})
+        if name in levels or not in_stock or update_key(level) in ledger.rejected:
+            updates.append(level)
+    return [update for update in updates if ledger.is_news(update)]
+
+
+def _refuse_unknown(names: Iterable[str]) -> None:
+    if unknown := list(dict.fromkeys(names)):
+        raise BadInput(
+            f"{len(unknown):,} unknown item(s), such as {unknown[0]!r}: check for a typo or "
+            "leading zeros that a spreadsheet dropped, or pass --new"
+        )

@@ -1,0 +1,104 @@
+"""Making the servers hold what a prepared folder holds."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from pathlib import Path
+from typing import get_args
+
+from assort_stream.errors import BadInput
+from assort_stream.messages import DEFAULT, Assortment, Item, Placement, Removal, Update, update_key
+from assort_stream.models.records import RecordKind
+from assort_stream.models.store import ModelStore
+from assort_stream.ops.folder import Prepared, read_prepared
+from assort_stream.ops.ledger import Ledger
+from assort_stream.stream import connect
+from assort_stream.stream.publisher import Publisher
+from assort_stream.stream.settings import Connection
+
+OUTCOMES = ("added", "changed", "unchanged", "removed")
+Tally = Counter[tuple[str, str]]  # by kind and outcome
+_Write = tuple[RecordKind, str, bytes | None]
+
+_READS_PER_TRIP = 2_000
+
+
+def load(
+    settings: Connection,
+    folder: Path,
+    *,
+    prune: bool = False,
+    dry_run: bool = False,
+    progress: Callable[[str], None] = lambda _: None,
+) -> Tally:
+    """Only differences are sent, so a repeat changes nothing and a broken run can be resumed."""
+    progress("Checking the folder")
+    prepared = read_prepared(folder)
+    if prune and not (prepared.updates and ("segment", DEFAULT) in prepared.models):
+        raise BadInput(f"{folder} has no updates or no default segment: --prune would stop answers")
+    progress("Comparing it with the servers")
+    tally: Tally = Counter()
+    with closing(connect.model_store(settings)) as store, closing(Publisher(settings)) as publisher:
+        updates = list(_changed_updates(prepared, Ledger.read(settings), prune, tally))
+        writes = list(_changed_models(prepared, store, prune, tally))
+        if not dry_run:
+            # Models first: a worker should not meet a new item before its weight.
+            progress(f"Writing {len(writes):,} models")
+            store.write(writes)
+            progress(f"Publishing {len(updates):,} updates")
+            publisher.updates(updates)
+    return tally
+
+
+def _changed_updates(
+    prepared: Prepared, ledger: Ledger, prune: bool, tally: Tally
+) -> Iterator[Update]:
+    for update in [*prepared.updates.values(), *(_leftovers(prepared, ledger) if prune else ())]:
+        if not ledger.is_news(update):
+            tally[update.type, "unchanged"] += 1
+            continue
+        outcome = "changed" if update_key(update) in ledger.entities else "added"
+        tally[update.type, "removed" if isinstance(update, Removal) else outcome] += 1
+        yield update
+
+
+def _leftovers(prepared: Prepared, ledger: Ledger) -> Iterator[Removal]:
+    """Stock, placements, other collections and the items that those use belong to ops."""
+    ours = {u.collection for u in prepared.updates.values() if isinstance(u, Assortment)}
+    items, needed = [], set[str]()
+    for key, entity in {**ledger.entities, **prepared.updates}.items():
+        missing = key not in prepared.updates
+        if isinstance(entity, Assortment):
+            if missing and entity.collection in ours:
+                yield Removal(type="assortment", id=entity.id)
+            elif missing:
+                needed.update(entity.items)
+        elif isinstance(entity, Placement) and entity.capacity:
+            needed.update(entity.capacity.reference.items)
+        elif isinstance(entity, Item) and missing:
+            items.append(entity.id)
+    yield from (Removal(type="item", id=item) for item in items if item not in needed)
+
+
+def _changed_models(
+    prepared: Prepared, store: ModelStore, prune: bool, tally: Tally
+) -> Iterator[_Write]:
+    for kind in get_args(RecordKind):
+        names = [name for held_kind, name in prepared.models if held_kind == kind]
+        for name, old in _current(store, kind, names):
+            new = prepared.models[kind, name]
+            tally[kind, "unchanged" if old == new else "changed" if old else "added"] += 1
+            if old != new:
+                yield kind, name, new
+        for name in set(store.names(kind)).difference(names) if prune else ():
+            tally[kind, "removed"] += 1
+            yield kind, name, None
+
+
+def _current(store: ModelStore, kind: RecordKind, names: list[str]) -> Iterator[tuple[str, object]]:
+    if kind == "segment":
+        yield from store.segments(names)
+        return
+    for first in range(0, len(names), _READS_PER_TRIP):
+        chunk = names[first : first + _READS_PER_TRIP]
+        yield from zip(chunk, store.customers(chunk), strict=True)
