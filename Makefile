@@ -14,6 +14,7 @@ lint: $(VENV)/dev.installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 soak: $(VENV)/dev.installed ## The long fault and memory runs
 	$(BIN)/pytest -m soak -s $(ARGS)
