@@ -1,0 +1,132 @@
+"""JSON Schemas from the types, widened and narrowed to what the decoders really accept."""
+
+from typing import Any, get_args
+
+from pydantic import TypeAdapter
+
+from assort_stream.fields import Message
+from assort_stream.limits import MAX_ID_LENGTH
+from assort_stream.messages import Answer, Removal, Session, Update
+from assort_stream.models.records import CustomerRecord, SegmentRecord
+from assort_stream.search import _OPEN_RANGES
+from assort_stream.stream.letters import TRACE_HEADERS, TRUNCATED
+from assort_stream.wire import CONTENT_TYPES
+from schemas.meanings import MEANINGS
+
+Schema = dict[str, Any]
+
+_DRAFT = "http://json-schema.org/draft-07/schema#"  # the one that AsyncAPI 3 builds on
+_LEFT_OUT = {"enum": [None, ""]}
+_RANGES: dict[str, Schema] = {"nu": {"minimum": 0}} | {
+    name: {"exclusiveMinimum": low} | ({"exclusiveMaximum": high} if high <= 1 else {})
+    for name, (low, high) in _OPEN_RANGES.items()
+}
+_CONFLICTS: list[Schema] = [
+    {"epsilon": {"type": "number"}, "relative_epsilon": {"type": "number"}},
+    {"capacity": {"type": "object"}, "index": {"const": "annoy"}},
+]
+
+
+def json_schemas() -> dict[str, Schema]:
+    """Every schema, by the name of its file."""
+    updates = [_update(kind) for kind in get_args(Update)]
+    records = {"segment": _input(SegmentRecord), "customer": _input(CustomerRecord)}
+    trace = {name: {"type": "string"} for name in TRACE_HEADERS}
+    schemas = {
+        "session": _input(Session),
+        "update": _one_of(
+            "Update", "A value on the updates topic, or a line of updates.jsonl.", updates
+        ),
+        "answer": _answer(),
+        "answer-headers": _map(
+            "AnswerHeaders",
+            {"content-type": {"enum": [name.decode() for name in CONTENT_TYPES.values()]}},
+            trace,
+        ),
+        "dead-letter-headers": _dead_letter_headers(trace),
+        **records,
+        "model-line": _one_of(
+            "ModelLine",
+            "A line of models.jsonl: a Redis record, with the type and id that make its key.",
+            [_addressed(kind, record) for kind, record in records.items()],
+        ),
+    }
+    return {name: {"$schema": _DRAFT, **schema} for name, schema in schemas.items()}
+
+
+def _input(kind: type[Message]) -> Schema:
+    generated = kind.model_json_schema()
+    return _lenient(generated, generated.get("$defs", {}))
+
+
+def _lenient(model: Schema, nested: dict[str, Schema]) -> Schema:
+    """A self-contained schema, in which an optional field may also be null or empty."""
+    required, properties = model.get("required", []), {}
+    for name, field in model["properties"].items():
+        value = field.get("anyOf", [field])[0]  # pydantic writes `X | None` as X, then null
+        if "$ref" in value:
+            value = _lenient(nested[value["$ref"].rpartition("/")[2]], nested)
+        else:
+            value = {k: v for k, v in value.items() if k not in ("title", "default")}
+        if "additionalProperties" in value:  # a map by id
+            value["propertyNames"] = {"minLength": 1, "maxLength": MAX_ID_LENGTH}
+        value |= _RANGES.get(name, {})
+        if name not in required and name != "type":
+            value = {"anyOf": [value, _LEFT_OUT]}
+        if isinstance(field.get("default"), str | int | float) and name != "type":
+            value["default"] = field["default"]
+        properties[name] = _described(name, value)
+    head = {key: model[key] for key in ("title", "description", "type", "required") if key in model}
+    return head | {"properties": properties}
+
+
+def _update(kind: type[Message]) -> Schema:
+    """The types default `type` and `deleted`, but on the wire those two choose the type."""
+    schema, removes = _input(kind), kind is Removal
+    schema["required"] = sorted({*schema["required"], "type", *["deleted"] * removes})
+    schema["properties"]["deleted"] = _described(
+        "deleted", {"const": True} if removes else {"enum": [False, None]}
+    )
+    if conflicts := [pair for pair in _CONFLICTS if pair.keys() <= kind.model_fields.keys()]:
+        schema["not"] = {"anyOf": [{"required": [*pair], "properties": pair} for pair in conflicts]}
+    return schema
+
+
+def _addressed(kind: str, record: Schema) -> Schema:
+    address = {
+        "type": _described("type", {"const": kind}),
+        "id": _input(Removal)["properties"]["id"],
+    }
+    return record | {
+        "required": [*address, *record.get("required", [])],
+        "properties": address | record["properties"],
+    }
+
+
+def _answer() -> Schema:
+    schema = TypeAdapter(Answer).json_schema()
+    for field in schema["properties"].values():
+        del field["title"]
+    return {"description": schema["description"], **_map("Answer", schema["properties"], {})}
+
+
+def _dead_letter_headers(trace: dict[str, Schema]) -> Schema:
+    text, number = {"type": "string"}, {"type": "string", "pattern": "^[0-9]+$"}
+    return _map(
+        "DeadLetterHeaders",
+        {"error": text, "source-topic": text, "source-partition": number, "source-offset": number},
+        {TRUNCATED: number, **trace},
+    )
+
+
+def _map(title: str, required: dict[str, Schema], optional: dict[str, Schema]) -> Schema:
+    properties = {name: _described(name, value) for name, value in (required | optional).items()}
+    return {"title": title, "type": "object", "required": [*required], "properties": properties}
+
+
+def _one_of(title: str, description: str, choices: list[Schema]) -> Schema:
+    return {"title": title, "description": description, "oneOf": choices}
+
+
+def _described(name: str, value: Schema) -> Schema:
+    return {"description": MEANINGS[name]} | value

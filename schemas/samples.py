@@ -1,0 +1,65 @@
+"""One example of each message. The answer is the session's, in the shop of examples/shop."""
+
+from typing import Any
+
+from assort_stream.messages import (
+    Answer,
+    Assortment,
+    Capacity,
+    Item,
+    Placement,
+    Reference,
+    Removal,
+    Session,
+    Stock,
+)
+from assort_stream.models.records import CustomerRecord, SegmentRecord
+
+_SESSION = Session(
+    event_id="e1", session_id="s1", customer_id="c1", placement="home", exclude=("olives",)
+)
+_ANSWER = Answer(
+    event_id="e1",
+    session_id="s1",
+    customer_id="c1",
+    placement="home",
+    status="ok",
+    assortment_id="party",
+    items=["wine", "cheese"],
+    probabilities=[0.125, 0.25],
+    expected_revenue=3.5,
+    upper_bound=3.5,
+    index="exact",
+    search="newton",
+    model="customer",
+    degraded=False,
+    catalog_version=12,
+)
+_SHELF = Capacity(
+    max_items=3,
+    min_items=2,
+    category_limits={"dairy": 1},
+    reference=Reference(items=("milk", "bread"), keep_at_least=1),
+)
+_UPDATES = {
+    "item": Item(id="cheese", price=6.0, category="dairy"),
+    "stock": Stock(id="olives", in_stock=False),
+    "assortment": Assortment(id="party", collection="default", items=("cheese", "wine")),
+    "placement": Placement(id="banner", index="annoy", search="bz", epsilon=0.01),
+    "capacity": Placement(id="shelf", capacity=_SHELF),
+    "removal": Removal(type="assortment", id="picnic", deleted=True),
+}
+_SEGMENT = SegmentRecord(v0=1.25, weights={"milk": 2.0, "cheese": 0.1}, default_weight=0.01)
+_CUSTOMER = CustomerRecord(segment="families", weights={"cheese": 0.5, "wine": 0.25})
+
+
+def samples() -> dict[str, dict[str, Any]]:
+    """By the name of its file. Up to its first dot, that is the name of its schema."""
+    given: dict[str, Any] = {"mode": "json", "exclude_unset": True}
+    return {
+        "session": _SESSION.model_dump(**given),
+        "answer": vars(_ANSWER),
+        **{f"update.{n}": {"type": u.type, **u.model_dump(**given)} for n, u in _UPDATES.items()},
+        "segment": _SEGMENT.model_dump(**given),
+        "customer": _CUSTOMER.model_dump(**given),
+    }
