@@ -12,6 +12,7 @@ from assort_stream.messages import (
     Removal,
     Session,
     Stock,
+    Update,
 )
 from assort_stream.models.records import CustomerRecord, SegmentRecord
 
@@ -41,7 +42,7 @@ _SHELF = Capacity(
     category_limits={"dairy": 1},
     reference=Reference(items=("milk", "bread"), keep_at_least=1),
 )
-_UPDATES = {
+_UPDATES: dict[str, Update] = {
     "item": Item(id="cheese", price=6.0, category="dairy"),
     "stock": Stock(id="olives", in_stock=False),
     "assortment": Assortment(id="party", collection="default", items=("cheese", "wine")),
