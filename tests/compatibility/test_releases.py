@@ -1,0 +1,114 @@
+"""Today's code against what each release published and wrote.
+
+A release's folder is never edited. To freeze another, add a folder with the same files.
+"""
+
+import json
+from copy import deepcopy
+from pathlib import Path
+
+import msgpack
+import pytest
+
+from assort_stream.catalog import checkpoint
+from assort_stream.catalog.state import Catalog
+from assort_stream.messages import decode_session, decode_update
+from assort_stream.vocabulary import Vocabulary
+from tests.compatibility.surface import breaks, surface
+from tests.support.shop import eventually, unpack
+
+RELEASES = sorted(Path(__file__).parent.glob("v*"))
+
+
+@pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)
+def release(request):
+    return request.param
+
+
+def frozen(release, name):
+    return json.loads((release / f"{name}.json").read_text())
+
+
+def encodings(sample):
+    return [sample["json"].encode(), bytes.fromhex(sample["msgpack"])]
+
+
+def holds(now, then):
+    """Whether `now` says all that `then` did. It may say more."""
+    if isinstance(then, dict):
+        return all(name in now and holds(now[name], value) for name, value in then.items())
+    return now == pytest.approx(then)
+
+
+def test_nothing_public_is_gone_and_nothing_more_is_required(release):
+    assert list(breaks(frozen(release, "surface"), surface())) == []
+
+
+def test_an_addition_passes_but_a_removal_or_a_new_requirement_does_not():
+    old, solve = surface(), "method Optimizer.solve"
+    new = deepcopy(old) | {"command more": {"offers": ["--x"], "requires": ["--x"]}}
+    new[solve]["offers"].append("budget")
+    assert list(breaks(old, new)) == []
+    new[solve]["offers"].remove("exclude")
+    new[solve]["requires"].append("budget")
+    del new["topics"]
+    assert set(breaks(old, new)) == {
+        f"{solve} lost exclude",
+        f"{solve} needs budget",
+        "topics is gone",
+    }
+
+
+def test_old_messages_mean_what_they_meant(release):
+    messages = frozen(release, "messages")
+    for sample in messages["sessions"]:
+        for value in encodings(sample):
+            assert holds(decode_session(value).model_dump(mode="json"), sample["means"])
+    for sample in messages["updates"]:
+        for value in encodings(sample) if "json" in sample else [None]:
+            update = decode_update(sample["key"].encode(), value)
+            assert holds(update.model_dump(mode="json"), sample["means"])
+
+
+def test_an_old_checkpoint_restores_the_catalogue_that_it_was_saved_from(release, tmp_path):
+    (tmp_path / "checkpoint").write_bytes(bytes.fromhex((release / "checkpoint.hex").read_text()))
+    bookmark, restore = checkpoint.read(tmp_path / "checkpoint")
+    restored, replayed = Catalog(Vocabulary()), Catalog(Vocabulary())
+    restore(restored)
+    updates = frozen(release, "messages")["updates"]
+    for sample in updates:
+        value = sample["json"].encode() if "json" in sample else None
+        replayed.apply(decode_update(sample["key"].encode(), value))
+
+    def state(catalog):
+        """Through today's writer, which spells item ids out."""
+        checkpoint.prepare_save(catalog, bookmark, tmp_path / "again")()
+        return (tmp_path / "again").read_bytes()
+
+    assert bookmark.offsets == {0: len(updates)}
+    assert restored.items.prices["cheese"] == 6
+    assert state(restored) == state(replayed)
+
+
+def test_a_worker_answers_old_events_from_old_records_as_it_did(release, shop):
+    messages = frozen(release, "messages")
+    for sample in messages["updates"]:
+        value = bytes.fromhex(sample["msgpack"]) if "msgpack" in sample else None
+        shop.producer.send(shop.settings.updates, value, sample["key"].encode()).get(30)
+    for key, value in frozen(release, "redis").items():
+        shop.redis.set(key.replace("assort", shop.prefix, 1), bytes.fromhex(value))
+    worker = shop.worker()
+    for sample in messages["sessions"]:
+        shop.send(bytes.fromhex(sample["msgpack"]))
+    eventually(lambda: len(shop.results()) == len(messages["sessions"]))
+    answers = {record.key.decode(): msgpack.unpackb(record.value) for record in shop.results()}
+    assert holds(answers, {s["answer"]["session_id"]: s["answer"] for s in messages["sessions"]})
+    assert {worker.get(route)[0] for route in frozen(release, "routes")} == {200}
+
+
+def test_an_old_prepared_folder_loads_and_gives_the_same_answer(release, shop):
+    shop.run("load", release / "prepared")
+    shop.worker()
+    then = frozen(release, "prepared-answer")
+    shop.send({name: then[name] for name in ("event_id", "session_id", "customer_id")})
+    assert holds(unpack(shop.result_of(then["event_id"])), then)
