@@ -1,0 +1,116 @@
+groups:
+  - name: assort-stream
+    rules:
+      - alert: AssortNoWorkerReady
+        expr: absent(assort_ready == 1)
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: No worker is ready.
+          description: /readyz gives each worker's reason. If none answers, none is running.
+
+      - alert: AssortWorkerNotReady
+        expr: assort_ready == 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has not been ready for ten minutes."
+          description: Its /readyz gives the reason.
+
+      - alert: AssortFallingBehind
+        expr: sum by (namespace, job) (assort_consumer_lag) > 10000
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $value | humanize }} events are waiting."
+          description: Add workers, up to the number of partitions of the sessions topic.
+
+      - alert: AssortSlowAnswers
+        expr: |
+          histogram_quantile(
+            0.99, sum by (namespace, job, le) (rate(assort_latency_seconds_bucket[5m]))
+          ) > 0.5
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "One event in a hundred waits {{ $value | humanizeDuration }} or more."
+          description: See which stage is slow. A producer's wrong clock also shows here.
+
+      - alert: AssortDeliveryFailing
+        expr: rate(assort_delivery_failures_total[5m]) > 0
+        for: 10m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} keeps failing to publish or commit."
+          description: Its log has the broker's error. The events are kept, and read again.
+
+      - alert: AssortDeadLetters
+        expr: |
+          sum by (namespace, job) (rate(assort_events_total{outcome="dead_letter"}[5m]))
+            / sum by (namespace, job) (rate(assort_events_total[5m])) > 0.01
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value | humanizePercentage }} of events are refused."
+          description: Run `assort-stream dead-letters list` for the causes.
+
+      - alert: AssortEmptyAnswers
+        expr: |
+          sum by (namespace, job) (rate(assort_events_total{outcome="empty"}[5m]))
+            / sum by (namespace, job) (rate(assort_events_total[5m])) > 0.05
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value | humanizePercentage }} of events get nothing to show."
+          description: Run `assort-stream catalog show` for stock and dormant assortments.
+
+      - alert: AssortDegradedAnswers
+        expr: |
+          sum by (namespace, job) (rate(assort_degraded_answers_total[5m]))
+            / sum by (namespace, job) (rate(assort_answers_total[5m])) > 0.05
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value | humanizePercentage }} of answers come from a fallback."
+          description: Check Redis, the records in it, and the catalogue's staleness.
+
+      - alert: AssortRedisDown
+        expr: assort_redis_up == 0
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "Redis does not answer {{ $labels.instance }} in time."
+          description: Answers come from cached segments, with no personal weights.
+
+      - alert: AssortCatalogStale
+        expr: assort_catalog_staleness_seconds > 60
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "The catalogue on {{ $labels.instance }} is {{ $value | humanizeDuration }} old."
+          description: It may offer items that are out of stock. Check the updates topic.
+
+      - alert: AssortUpdatesRejected
+        # Every worker reads every update, so the counts do not add up.
+        expr: max by (namespace, job) (increase(assort_updates_total{outcome="rejected"}[15m])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: Catalogue updates were rejected.
+          description: Run `assort-stream catalog show` for the causes. A replay counts them again.
+
+      - alert: AssortIndexBuildFailing
+        expr: increase(assort_index_builds_total{outcome="failed"}[30m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} could not build an index segment."
+          description: Answers go on. Check the memory limit and the data directory's free space.
+
+      - alert: AssortAnnoyLosingRevenue
+        expr: |
+          sum by (namespace, job) (rate(assort_annoy_revenue_loss_sum[30m]))
+            / sum by (namespace, job) (rate(assort_annoy_revenue_loss_count[30m])) > 0.05
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: "Annoy's answers give up {{ $value | humanizePercentage }} of the best revenue."
+          description: Move the placement to the exact index.

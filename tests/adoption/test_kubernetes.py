@@ -1,0 +1,121 @@
+"""deploy/kubernetes, as Kustomize renders it."""
+
+import json
+import shutil
+
+import pytest
+import yaml
+
+from assort_stream import __version__
+from assort_stream.local.servers import HOST, free_port
+from assort_stream.stream.settings import Settings
+from assort_stream.stream.supervisor import _STOP_SECONDS
+from tests.adoption.dockerfile import stages
+from tests.adoption.programs import ROOT, complaint, run, tool
+
+
+@pytest.fixture(scope="module")
+def render(tmp_path_factory):
+    """Gives a folder's objects, by kind."""
+    # Some builds of kubectl ask the current cluster for its version, whatever the command.
+    nowhere = {
+        "clusters": [{"name": "none", "cluster": {"server": f"http://{HOST}:{free_port()}"}}],
+        "contexts": [{"name": "none", "context": {"cluster": "none"}}],
+        "current-context": "none",
+    }
+    (config := tmp_path_factory.mktemp("kube") / "config").write_text(json.dumps(nowhere))
+    build = ["kustomize", "build"] if shutil.which("kustomize") else [tool("kubectl"), "kustomize"]
+
+    def objects(folder):
+        text = run(*build, folder, variables={"KUBECONFIG": str(config)})
+        return {each["kind"]: each for each in yaml.safe_load_all(text)}
+
+    return objects
+
+
+@pytest.fixture(params=["base", "keda"])
+def objects(request, render):
+    return render(ROOT / "deploy/kubernetes" / request.param)
+
+
+@pytest.fixture
+def scaled(render):
+    return render(ROOT / "deploy/kubernetes/keda")
+
+
+def pod_of(workload):
+    return workload["spec"]["template"]["spec"]
+
+
+def settings_of(objects):
+    data = objects["ConfigMap"]["data"]
+    return Settings.load(**{name.removeprefix("ASSORT_").lower(): data[name] for name in data})
+
+
+def test_the_objects_meet_the_kubernetes_schemas_and_a_misspelt_one_fails(objects, tmp_path):
+    built_in = [each for each in objects.values() if not each["apiVersion"].startswith("keda")]
+    text, file = yaml.safe_dump_all(built_in), tmp_path / "objects.yaml"
+    check = [tool("kubernetes-validate"), "--strict", file]
+    file.write_text(text)
+    assert run(*check).count("passed for resource") == len(built_in) == 4
+    file.write_text(text.replace("livenessProbe", "livelinessProbe"))
+    assert "livelinessProbe" in complaint(*check)
+
+
+def test_the_keda_objects_meet_kedas_schemas_and_a_broken_one_fails(scaled, node_validator):
+    text = json.dumps([scaled["ScaledObject"], scaled["TriggerAuthentication"]])
+    run(*node_validator("keda"), stdin=text)
+    for field in ("scaleTargetRef", "parameter"):
+        assert field in complaint(*node_validator("keda"), stdin=text.replace(field, "other"))
+
+
+def test_pods_are_locked_down_and_take_secrets_by_reference(objects):
+    assert "Secret" not in objects
+    assert settings_of(objects).passwords() == []
+    for pod in (pod_of(objects["Deployment"]), pod_of(objects["Job"])):
+        (container,) = pod["containers"]
+        assert container["image"] == f"assort-stream:{__version__}"
+        assert pod["securityContext"]["runAsNonRoot"]
+        assert container["securityContext"]["readOnlyRootFilesystem"]
+        assert container["envFrom"] == [
+            {"configMapRef": {"name": objects["ConfigMap"]["metadata"]["name"]}},
+            {"secretRef": {"name": "assort-stream-credentials"}},
+        ]
+
+
+def test_the_deployment_fits_the_image_and_the_worker(objects):
+    image, template = stages()[1], objects["Deployment"]["spec"]["template"]
+    (container,) = template["spec"]["containers"]
+    port = image.variables["ASSORT_HTTP_PORT"]
+    assert container["ports"] == [{"name": "http", "containerPort": int(port)}]
+    assert template["metadata"]["annotations"]["prometheus.io/port"] == port
+    assert [mount["mountPath"] for mount in container["volumeMounts"]] == [image["VOLUME"]]
+    assert container["livenessProbe"]["httpGet"]["path"] == "/healthz"
+    assert container["readinessProbe"]["httpGet"]["path"] == "/readyz"
+    assert template["spec"]["terminationGracePeriodSeconds"] > _STOP_SECONDS
+    protected = objects["PodDisruptionBudget"]["spec"]["selector"]["matchLabels"]
+    assert protected == template["metadata"]["labels"]
+
+
+def test_keda_watches_the_workers_own_group_and_topic(scaled):
+    settings, scaling = settings_of(scaled), scaled["ScaledObject"]["spec"]
+    (trigger,) = scaling["triggers"]
+    watched = trigger["metadata"]
+    assert (watched["consumerGroup"], watched["topic"]) == (settings.group, settings.sessions)
+    assert watched["bootstrapServersFromEnv"] in scaled["ConfigMap"]["data"]
+    assert trigger["authenticationRef"] == scaled["TriggerAuthentication"]["metadata"]
+    assert scaling["scaleTargetRef"] == scaled["Deployment"]["metadata"]
+    assert "replicas" not in scaled["Deployment"]["spec"]
+    partitions = pod_of(scaled["Job"])["containers"][0]["args"][-1]
+    assert scaling["maxReplicaCount"] == int(partitions)
+
+
+def test_the_overlay_in_the_docs_changes_the_image_and_the_settings(render, tmp_path):
+    blocks = (ROOT / "docs/deployment.md").read_text().split("```")[1::2]
+    (overlay,) = (block.removeprefix("yaml") for block in blocks if block.startswith("yaml"))
+    folder = shutil.copytree(ROOT / "deploy/kubernetes", tmp_path / "kubernetes") / "production"
+    folder.mkdir()
+    (folder / "kustomization.yaml").write_text(overlay)
+    objects = render(folder)
+    assert settings_of(objects).kafka_bootstrap in overlay
+    assert pod_of(objects["Deployment"])["containers"][0]["image"].startswith("your-registry/")

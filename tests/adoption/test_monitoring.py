@@ -1,0 +1,100 @@
+"""The alert rules and the dashboard's queries, through promtool."""
+
+import json
+
+import pytest
+import yaml
+
+from tests.adoption.programs import ROOT, complaint, run, tool
+
+ALERTS = ROOT / "deploy/prometheus/alerts.yml"
+DASHBOARD = ROOT / "deploy/grafana/dashboard.json"
+
+# Each series' growth in a minute, or its level.
+HEALTHY_COUNTERS = {
+    'assort_events_total{outcome="ok"}': 1000,
+    'assort_events_total{outcome="empty"}': 10,
+    'assort_events_total{outcome="dead_letter"}': 1,
+    'assort_answers_total{model="customer"}': 1010,
+    "assort_degraded_answers_total": 1,
+    "assort_delivery_failures_total": 0,
+    'assort_latency_seconds_bucket{le="0.1"}': 1010,
+    'assort_latency_seconds_bucket{le="2.5"}': 1011,
+    'assort_latency_seconds_bucket{le="+Inf"}': 1011,
+    'assort_updates_total{outcome="applied"}': 50,
+    'assort_updates_total{outcome="rejected"}': 0,
+    'assort_index_builds_total{outcome="ok"}': 1,
+    'assort_index_builds_total{outcome="failed"}': 0,
+    "assort_annoy_revenue_loss_sum": 0.1,
+    "assort_annoy_revenue_loss_count": 10,
+}
+HEALTHY_GAUGES = {
+    'assort_ready{process="0"}': 1,
+    'assort_ready{process="1"}': 1,
+    "assort_consumer_lag": 200,
+    "assort_redis_up": 1,
+    "assort_catalog_staleness_seconds": 1,
+}
+FAULTS = {
+    "AssortNoWorkerReady": {'assort_ready{process="0"}': None, 'assort_ready{process="1"}': None},
+    "AssortWorkerNotReady": {'assort_ready{process="1"}': 0},
+    "AssortFallingBehind": {"assort_consumer_lag": 20_000},
+    "AssortSlowAnswers": {'assort_latency_seconds_bucket{le="0.1"}': 900},
+    "AssortDeliveryFailing": {"assort_delivery_failures_total": 2},
+    "AssortDeadLetters": {'assort_events_total{outcome="dead_letter"}': 50},
+    "AssortEmptyAnswers": {'assort_events_total{outcome="empty"}': 200},
+    "AssortDegradedAnswers": {"assort_degraded_answers_total": 200},
+    "AssortRedisDown": {"assort_redis_up": 0},
+    "AssortCatalogStale": {"assort_catalog_staleness_seconds": 120},
+    "AssortUpdatesRejected": {'assort_updates_total{outcome="rejected"}': 1},
+    "AssortIndexBuildFailing": {'assort_index_builds_total{outcome="failed"}': 1},
+    "AssortAnnoyLosingRevenue": {"assort_annoy_revenue_loss_sum": 1},
+}
+
+
+def an_hour_of(fault, firing, folder):
+    """A promtool test: these alerts fire after an hour of this fault, and no others."""
+    series = [
+        {"series": name, "values": f"0+{n}x60" if name in HEALTHY_COUNTERS else f"{n}+0x60"}
+        for name, n in (HEALTHY_COUNTERS | HEALTHY_GAUGES | fault).items()
+        if n is not None
+    ]
+    expectation = {
+        "expr": 'count by (alertname) (ALERTS{alertstate="firing"})',
+        "eval_time": "1h",
+        "exp_samples": [{"labels": f'{{alertname="{name}"}}', "value": 1} for name in firing],
+    }
+    test = {"interval": "1m", "input_series": series, "promql_expr_test": [expectation]}
+    (file := folder / "test.yml").write_text(
+        yaml.safe_dump({"rule_files": [str(ALERTS)], "tests": [test]})
+    )
+    return [tool("promtool"), "test", "rules", file]
+
+
+def test_promtool_accepts_the_configuration_and_every_rule_has_a_fault_here():
+    report = run(tool("promtool"), "check", "config", ALERTS.with_name("prometheus.yml"))
+    assert f"{len(FAULTS)} rules found" in report
+
+
+def test_a_healthy_worker_raises_no_alert(tmp_path):
+    run(*an_hour_of({}, [], tmp_path))
+    assert "AssortRedisDown" in complaint(*an_hour_of({}, ["AssortRedisDown"], tmp_path))
+
+
+@pytest.mark.parametrize("alert", FAULTS)
+def test_a_fault_raises_its_own_alert_and_no_other(alert, tmp_path):
+    assert "SUCCESS" in run(*an_hour_of(FAULTS[alert], [alert], tmp_path))
+
+
+def test_the_dashboards_queries_parse_and_a_broken_one_does_not(tmp_path):
+    def check(queries):
+        rules = [{"record": f"query:{n}", "expr": query} for n, query in enumerate(queries)]
+        (file := tmp_path / "rules.yml").write_text(
+            yaml.safe_dump({"groups": [{"name": "dashboard", "rules": rules}]})
+        )
+        return [tool("promtool"), "check", "rules", file]
+
+    panels = json.loads(DASHBOARD.read_text().replace("$__rate_interval", "1m"))["panels"]
+    queries = [target["expr"] for panel in panels for target in panel["targets"]]
+    assert f"{len(queries)} rules found" in run(*check(queries))
+    assert "parse error" in complaint(*check([queries[0][:-1]]))

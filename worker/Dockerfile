@@ -1,0 +1,35 @@
+# From the repository's root: docker build -f worker/Dockerfile -t assort-stream:0.1.0 .
+
+FROM python:3.11.13-bookworm AS build
+# Annoy's own flags, less -march=native, which would crash the image on a CPU older than the
+# builder's. With no -march, the compiler targets every CPU of its architecture.
+ARG ANNOY_COMPILER_ARGS="-O3,-std=c++14,-fpermissive,-ffast-math,-fno-associative-math,-DANNOYLIB_MULTITHREADED_BUILD"
+WORKDIR /src
+COPY constraints.txt ./
+# A layer of its own, so that a change to the code does not compile Annoy again. A cached wheel
+# could have been built with any flags.
+RUN python -m venv /opt/venv \
+    && /opt/venv/bin/pip install --no-cache-dir --no-binary annoy --constraint constraints.txt annoy
+COPY pyproject.toml README.md LICENSE NOTICE ./
+COPY assort_stream assort_stream
+RUN /opt/venv/bin/pip install --no-cache-dir --constraint constraints.txt .
+
+FROM python:3.11.13-slim-bookworm
+RUN useradd --uid 10001 --user-group --no-create-home assort \
+    && install -d -o assort -g assort /var/lib/assort-stream
+COPY --from=build /opt/venv /opt/venv
+# The worker writes only under the volume. Its kernels are compiled at the first start, for the
+# CPU that it runs on, so the image cannot carry them.
+ENV PATH="/opt/venv/bin:$PATH" \
+    PYTHONDONTWRITEBYTECODE=1 \
+    NUMBA_CACHE_DIR=/var/lib/assort-stream/numba \
+    ASSORT_DATA_DIR=/var/lib/assort-stream/data \
+    ASSORT_HTTP_HOST=0.0.0.0 \
+    ASSORT_HTTP_PORT=8080
+VOLUME /var/lib/assort-stream
+USER 10001:10001
+EXPOSE 8080
+HEALTHCHECK --interval=10s --timeout=5s --start-period=60s \
+    CMD ["python", "-c", "import os, http.client as h; c = h.HTTPConnection('127.0.0.1', os.environ['ASSORT_HTTP_PORT']); c.request('GET', '/healthz'); raise SystemExit(c.getresponse().status != 200)"]
+ENTRYPOINT ["assort-stream"]
+CMD ["worker"]
