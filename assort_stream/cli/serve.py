@@ -1,7 +1,6 @@
 """Commands that run servers, or set them up."""
 
 import shlex
-from contextlib import closing
 from typing import Annotated
 
 import typer
@@ -22,9 +21,11 @@ def worker(settings: Settings) -> None:
     stop = stop_on_signals()
     from assort_stream.stream import connect, health, topics
 
-    with closing(connect.model_store(settings)):
-        topics.require(settings, *settings.topics)
-    listener = health.listen(settings.http_host, settings.http_port)
+    # Try everything once, so that what is wrong is one line before any log begins.
+    connect.model_store(settings).close()
+    topics.require(settings, *settings.topics)
+    with connect.consumer(settings), connect.producer(settings):
+        listener = health.listen(settings.http_host, settings.http_port)
     if settings.processes > 1:
         from assort_stream.stream.supervisor import supervise
 

@@ -4,12 +4,13 @@ import json
 import re
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from threading import Thread
+from time import monotonic
 from typing import Any, TypeVar
 
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer
-from kafka.errors import KafkaConfigurationError, KafkaError, KafkaTimeoutError
+from kafka.errors import KafkaConfigurationError, KafkaError, KafkaTimeoutError, UnknownError
 
 from assort_stream.errors import BadInput, Unavailable
 from assort_stream.limits import MAX_MESSAGE_BYTES
@@ -20,6 +21,8 @@ from assort_stream.stream.settings import Connection
 _Result = TypeVar("_Result")
 
 DELIVERY_SECONDS = 20
+BATCH_BYTES = 256 << 10
+MAX_REQUEST_BYTES = 2 * MAX_MESSAGE_BYTES
 _CLIENTS = (KafkaAdminClient, KafkaConsumer, KafkaProducer)
 # The delivery guarantees rest on these, so the pass-through may not set them.
 _RESERVED = {
@@ -50,8 +53,8 @@ def consumer(settings: Connection, **fixed: Any) -> KafkaConsumer:
 def producer(settings: Connection, **fixed: Any) -> KafkaProducer:
     defaults = {
         "linger_ms": 100,  # every sender flushes; until then the I/O thread leaves the GIL alone
-        "batch_size": 256 << 10,
-        "max_request_size": 2 * MAX_MESSAGE_BYTES,
+        "batch_size": BATCH_BYTES,
+        "max_request_size": MAX_REQUEST_BYTES,
         "max_block_ms": 1000 * settings.connect_timeout,
         "delivery_timeout_ms": 1000 * DELIVERY_SECONDS,
         "transaction_timeout_ms": 15_000,  # a killed worker holds readers up for this long
@@ -68,13 +71,23 @@ def model_store(settings: Connection, timeout: float | None = None) -> ModelStor
     )
 
 
-def within(seconds: float, call: Callable[[], _Result]) -> _Result:
+def acknowledged(producer: KafkaProducer, futures: list[Any], seconds: float | None = None) -> None:
+    """Wait for every send, and raise the first failure. flush() alone would only log it."""
+    deadline = monotonic() + (seconds or DELIVERY_SECONDS + 1)
+    with suppress(UnknownError):  # raised for a batch that was split, which is still under way
+        producer.flush(deadline - monotonic())
+    for future in futures:
+        if not future.succeeded():
+            future.get(max(deadline - monotonic(), 0.001))
+
+
+def within(seconds: float, call: Callable[..., _Result], *arguments: object) -> _Result:
     """Put a deadline on a call that has none. Past it, the caller must discard the client."""
     outcome: Future[_Result] = Future()
 
     def run() -> None:
         try:
-            outcome.set_result(call())
+            outcome.set_result(call(*arguments))
         except Exception as error:
             outcome.set_exception(error)
 
@@ -104,14 +117,23 @@ def _open(kind: Any, settings: Connection, defaults: dict[str, Any], fixed: dict
         except (KafkaConfigurationError, ValueError, TypeError, AssertionError) as error:
             raise BadInput(f"a Kafka setting is wrong: {one_line(error)}") from None
         except (KafkaError, OSError) as error:
-            found = (re.search(r" failed: (.*?)( \(backoff.*)?$", text) for text in warnings[::-1])
-            cause = one_line(next((match[1] for match in found if match), error))
+            cause = _cause_of(warnings, error)
             for password in settings.passwords():
                 cause = cause.replace(password, "***")
             raise Unavailable(
                 f"cannot connect to Kafka at {settings.kafka_bootstrap} "
                 f"({settings.kafka_security_protocol}): {cause}"
             ) from None
+
+
+def _cause_of(warnings: list[str], error: Exception) -> str:
+    """kafka-python retries until its timeout and reports only that. Its log has the reason."""
+    found = (re.search(r"onnection.*? failed: (.*?)( \(backoff.*)?$", text) for text in warnings)
+    causes = [match[1] for match in found if match] or [str(error)]
+    cause = one_line(next((cause for cause in causes if "Authentication" in cause), causes[0]))
+    if "disconnected" in cause:  # a broker often hangs up before its refusal has been read
+        cause += "; check the security protocol, the user name and the password"
+    return cause
 
 
 def _common(settings: Connection) -> dict[str, Any]:

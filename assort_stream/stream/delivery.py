@@ -4,14 +4,13 @@ There is one way to recover. On any fault the channel is closed, and a new one s
 committed offsets. A batch that was not committed is then simply read again.
 """
 
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from typing import Any, Self
 
 import structlog
-from kafka import KafkaProducer, OffsetAndMetadata, TopicPartition
+from kafka import OffsetAndMetadata, TopicPartition
 from kafka.coordinator.assignors.cooperative_sticky import CooperativeStickyAssignor
-from kafka.errors import KafkaError, MessageSizeTooLargeError, RecordListTooLargeError
+from kafka.errors import KafkaError
 
 from assort_stream.stream import connect
 from assort_stream.stream.letters import Outgoing
@@ -30,13 +29,13 @@ _CLOSE_SECONDS = 3
 class Channel:
     """At least once: offsets are committed only after the broker has acknowledged every record."""
 
-    _resends_all = False
-
-    def __init__(self, settings: Settings, producer_id: str) -> None:
-        self._settings, self._producer_id = settings, producer_id
+    def __init__(self, settings: Settings, **producer_options: Any) -> None:
         self._delivered: Offsets = {}
-        self._producer = self._open_producer()
-        try:
+        with ExitStack() as stack:
+            self._producer = connect.producer(settings, **producer_options)
+            stack.callback(_quietly, self._producer.close, 0)
+            if "transactional_id" in producer_options:
+                self._producer.init_transactions()  # aborts what an earlier channel left open
             self._consumer = connect.consumer(
                 settings,
                 group_id=settings.group,
@@ -44,25 +43,25 @@ class Channel:
                 partition_assignment_strategy=(CooperativeStickyAssignor,),
                 max_poll_records=settings.batch_size,
             )
-        except BaseException:
-            self._close_producer()
-            raise
-        self._consumer.subscribe([settings.sessions])
+            stack.callback(_quietly, self._consumer.close, False, 2_000)
+            stack.callback(_quietly, self._commit_for_sure)
+            # Without the partitions in hand, the first assignment is empty and is made again.
+            connect.within(
+                settings.connect_timeout, self._consumer.partitions_for_topic, settings.sessions
+            )
+            self._consumer.subscribe([settings.sessions])
+            self._closing = stack.pop_all()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        with suppress(KafkaError):
-            connect.within(_CLOSE_SECONDS, self._finish)
-        self._close_producer()
-        with suppress(KafkaError):
-            connect.within(_CLOSE_SECONDS, lambda: self._consumer.close(False, 2_000))
+        self._closing.close()
 
     def poll(self) -> Batch:
         batch: Batch = self._consumer.poll(_POLL_MS)
         if not batch:
-            self._delivered = {}
+            self._delivered = {}  # they have landed, and a rebalance may move the partitions on
         return batch
 
     def rewind(self, batch: Batch) -> None:
@@ -78,69 +77,24 @@ class Channel:
                 total += max(end - (self._consumer.position(partition, 0) or 0), 0) if end else 0
         return total
 
-    def deliver(
-        self, batch: Batch, letters: list[Outgoing], smaller: Callable[[Outgoing], Outgoing | None]
-    ) -> None:
-        """Send, wait, commit. A record that is too large is replaced in `letters`.
-
-        Raises KafkaError if the batch may not have been committed.
-        """
-        offsets = {p: OffsetAndMetadata(rs[-1].offset + 1, "", -1) for p, rs in batch.items()}
-        pending: Sequence[int] = range(len(letters))
-        while too_large := self._send(letters, pending):
-            for number in too_large:
-                if not (replacement := smaller(letters[number])):
-                    raise MessageSizeTooLargeError(f"{letters[number].topic} takes no dead letter")
-                letters[number] = replacement
-            # A failed send leaves the producer's sequence numbers, or its transaction, broken.
-            self._close_producer()
-            self._producer = self._open_producer()
-            pending = pending if self._resends_all else too_large
-        self._commit(offsets)
-
-    def _open_producer(self) -> KafkaProducer:
-        return connect.producer(self._settings)
-
-    def _close_producer(self) -> None:
-        with suppress(KafkaError):
-            self._producer.close(timeout=0)
-
-    def _send(self, letters: list[Outgoing], pending: Sequence[int]) -> list[int]:
-        """Returns the numbers of the records that were too large."""
-        too_large, futures, send = [], [], self._producer.send
-        for number in pending:
-            topic, key, value, headers, _, _ = letters[number]
-            try:
-                futures.append((number, send(topic, value, key, headers)))
-            except MessageSizeTooLargeError:
-                too_large.append(number)
-        self._producer.flush(connect.DELIVERY_SECONDS + 1)
-        failure = None
-        for number, future in futures:  # flush() only logs what failed
-            if not future.succeeded():
-                try:
-                    future.get(timeout=1)
-                except (MessageSizeTooLargeError, RecordListTooLargeError):
-                    too_large.append(number)
-                except KafkaError as error:
-                    failure = error
-        if failure and not (too_large and self._resends_all):
-            raise failure
-        return too_large
-
-    def _commit(self, offsets: Offsets) -> None:
-        self._delivered.update(offsets)
+    def deliver(self, batch: Batch, letters: list[Outgoing]) -> None:
+        """Raises KafkaError if the batch may not have been committed."""
+        self._send(letters)
+        self._delivered.update(offsets := _offsets_after(batch))
         self._consumer.commit_async(offsets, _note_failed_commit)
 
-    def _finish(self) -> None:
-        owned = self._delivered.keys() & self._consumer.assignment()
-        self._consumer.commit({p: self._delivered[p] for p in owned}, 2_000)
+    def _send(self, letters: list[Outgoing]) -> None:
+        send = self._producer.send
+        futures = [send(topic, value, key, headers) for topic, key, value, headers, _, _ in letters]
+        connect.acknowledged(self._producer, futures)
+
+    def _commit_for_sure(self) -> None:
+        if owned := self._delivered.keys() & self._consumer.assignment():
+            self._consumer.commit({p: self._delivered[p] for p in owned}, 2_000)
 
 
 class TransactionalChannel(Channel):
     """Exactly once: results, dead letters and offsets go in one transaction."""
-
-    _resends_all = True  # the new producer aborts what the old one had sent
 
     def poll(self) -> Batch:
         batch = super().poll()
@@ -148,30 +102,31 @@ class TransactionalChannel(Channel):
         self._membership = self._consumer.group_metadata()
         return batch
 
-    def _open_producer(self) -> KafkaProducer:
-        producer = connect.producer(self._settings, transactional_id=self._producer_id)
-        try:
-            producer.init_transactions()
-        except KafkaError:
-            producer.close(timeout=0)
-            raise
-        return producer
-
-    def _send(self, letters: list[Outgoing], pending: Sequence[int]) -> list[int]:
+    def deliver(self, batch: Batch, letters: list[Outgoing]) -> None:
         self._producer.begin_transaction()
-        return super()._send(letters, pending)
+        self._send(letters)
+        connect.within(connect.DELIVERY_SECONDS, self._commit, _offsets_after(batch))
 
     def _commit(self, offsets: Offsets) -> None:
-        def commit() -> None:
-            self._producer.send_offsets_to_transaction(offsets, self._membership)
-            self._producer.commit_transaction()
-
-        connect.within(connect.DELIVERY_SECONDS, commit)
+        self._producer.send_offsets_to_transaction(offsets, self._membership)
+        self._producer.commit_transaction()
 
 
-def open_channel(settings: Settings, producer_id: str) -> Channel:
-    kind = TransactionalChannel if settings.delivery == "exactly-once" else Channel
-    return kind(settings, producer_id)
+def open_channel(settings: Settings, transactional_id: str, size_limit: int) -> Channel:
+    # A topic's limit applies to the producer's batches too.
+    options = {"batch_size": size_limit // 2} if size_limit < 2 * connect.BATCH_BYTES else {}
+    if settings.delivery == "exactly-once":
+        return TransactionalChannel(settings, transactional_id=transactional_id, **options)
+    return Channel(settings, **options)
+
+
+def _offsets_after(batch: Batch) -> Offsets:
+    return {p: OffsetAndMetadata(records[-1].offset + 1, "", -1) for p, records in batch.items()}
+
+
+def _quietly(close: Any, *arguments: object) -> None:
+    with suppress(KafkaError):
+        connect.within(_CLOSE_SECONDS, close, *arguments)
 
 
 def _note_failed_commit(_offsets: Offsets, response: Any) -> None:

@@ -5,7 +5,7 @@ from time import monotonic, time
 
 import structlog
 from kafka import KafkaAdminClient, KafkaConsumer
-from kafka.errors import KafkaError, OffsetOutOfRangeError
+from kafka.errors import KafkaError, KafkaTimeoutError, OffsetOutOfRangeError
 
 from assort_stream.catalog.checkpoint import Bookmark
 from assort_stream.catalog.snapshot import Snapshot
@@ -96,7 +96,8 @@ class Follower(Thread):
         consumer.assign(topic.partitions)
         starts = consumer.beginning_offsets(topic.partitions, 1000 * timeout)
         ends = consumer.end_offsets(topic.partitions, 1000 * timeout)
-        self._tombstone_seconds = topics.tombstone_seconds(admin, self._settings.updates, timeout)
+        retention = topics.setting(admin, self._settings.updates, "delete.retention.ms", timeout)
+        self._tombstone_seconds = (retention or 0) / 1000
 
         def objection(bookmark: Bookmark) -> str | None:
             if bookmark.topic_id != topic.id:
@@ -132,6 +133,8 @@ class Follower(Thread):
                 for record in records:
                     self._replica.apply(record)
             offsets = {p.partition: consumer.position(p, 1000 * timeout) for p in topic.partitions}
+            if None in offsets.values():
+                raise KafkaTimeoutError("the position in the updates topic is not known")
             caught_up = ends is not None and all(offsets[p.partition] >= ends[p] for p in ends)
             self._replica.reached(offsets, asked_on if caught_up else None)
             metrics.CATALOG_LAG.set(sum(max(latest[p] - offsets[p.partition], 0) for p in latest))

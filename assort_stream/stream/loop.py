@@ -20,6 +20,7 @@ from assort_stream.stream.delivery import Batch, Channel, open_channel
 from assort_stream.stream.follower import Follower
 from assort_stream.stream.letters import Letters, Outgoing
 from assort_stream.stream.settings import Settings
+from assort_stream.stream.sizes import SizeLimits
 from assort_stream.stream.topics import Record
 
 log = structlog.get_logger()
@@ -30,7 +31,8 @@ _RETRY_SECONDS = 0.5
 class Loop:
     def __init__(self, settings: Settings, follower: Follower, models: Models, stop: Event) -> None:
         self._settings, self._follower, self._models, self._stop = settings, follower, models, stop
-        self._letters = Letters(settings)
+        self._limits = SizeLimits(settings)
+        self._letters = Letters(settings, self._limits)
         self.obstacle: str | None = "starting"  # why events are not being answered, if so
         self.beat_at = monotonic()
 
@@ -41,12 +43,15 @@ class Loop:
             self.beat_at = monotonic()
         while not self._stop.is_set():
             try:
-                with open_channel(self._settings, producer_id) as channel:
+                self._limits.refresh()
+                size_limit = min(self._limits.of.values())
+                with open_channel(self._settings, producer_id, size_limit) as channel:
                     self._serve_from(channel)
             except FencedInstanceIdError:
                 raise BadInput("another worker has the same ASSORT_INSTANCE_ID") from None
             except (KafkaError, Unavailable) as error:
                 metrics.DELIVERY_FAILURES.inc()
+                self._limits.note_failure(error)
                 self._wait(f"cannot deliver: {connect.one_line(error)}")
 
     def _serve_from(self, channel: Channel) -> None:
@@ -76,7 +81,7 @@ class Loop:
             for record, session, model in zip(records, sessions, models, strict=True):
                 letters.append(self._answer(record, session, model, snapshot, stale))
         with metrics.STAGES["deliver"].time():
-            channel.deliver(batch, letters, self._letters.smaller)
+            channel.deliver(batch, letters)
         self.obstacle = None
         _count(letters)
 
@@ -107,12 +112,12 @@ class Loop:
             answer.degraded |= stale
             if answer.index == "annoy" and random() < self._settings.loss_sample_rate:
                 metrics.ANNOY_LOSS.observe(revenue_lost(answer, session, snapshot, model))
-            return self._letters.result(record, answer)
         except BadInput as error:
             return self._letters.dead(record, str(error))
         except Exception as error:  # a crash would meet the same event again after the restart
             log.exception("cannot answer", partition=record.partition, offset=record.offset)
             return self._letters.dead(record, f"internal error: {error!r}")
+        return self._letters.result(record, answer)
 
     def _wait(self, obstacle: str) -> None:
         if obstacle != self.obstacle:

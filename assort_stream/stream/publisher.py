@@ -46,9 +46,7 @@ class Publisher:
             for first in range(0, len(records), _IN_FLIGHT):
                 chunk = records[first : first + _IN_FLIGHT]
                 futures = [producer.send(topic, value, key, head) for key, value, head in chunk]
-                producer.flush(timeout or connect.DELIVERY_SECONDS + 1)
-                for future in futures:  # flush() only logs what failed
-                    future.get(timeout=1)
+                connect.acknowledged(producer, futures, timeout)
 
     def close(self) -> None:
         if self._producer:

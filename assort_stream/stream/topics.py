@@ -54,7 +54,7 @@ def create(settings: Connection, partitions: int, replication_factor: int | None
 
 def describe(admin: KafkaAdminClient, name: str, timeout: float) -> Topic:
     with connect.kafka_faults(f"look up the topic {name}"):
-        (found,) = connect.within(timeout, lambda: admin.describe_topics([name]))
+        (found,) = connect.within(timeout, admin.describe_topics, [name])
         error = errors.for_code(found["error_code"])
         if error is errors.UnknownTopicOrPartitionError:
             raise Unavailable(f"the topic {name} does not exist: run `assort-stream topics create`")
@@ -74,14 +74,14 @@ def require(settings: Connection, *names: str) -> list[Topic]:
         return [describe(admin, name, settings.connect_timeout) for name in names]
 
 
-def tombstone_seconds(admin: KafkaAdminClient, name: str, timeout: float) -> float:
-    """How long a tombstone is sure to stay readable: 0 if the broker will not say."""
+def setting(admin: KafkaAdminClient, topic: str, name: str, timeout: float) -> int | None:
+    """One of a topic's numeric settings, or None if the broker will not say."""
     try:
-        resource = ConfigResource("topic", name)
-        found = connect.within(timeout, lambda: admin.describe_configs([resource], False, "all"))
-        return int(found["topic"][name]["delete.retention.ms"]["value"]) / 1000
-    except (errors.KafkaError, KeyError):
-        return 0.0
+        resource = ConfigResource("topic", topic)
+        found = connect.within(timeout, admin.describe_configs, [resource], False, "all")
+        return int(found["topic"][topic][name]["value"])
+    except (errors.BrokerResponseError, errors.IncompatibleBrokerVersion, KeyError):
+        return None
 
 
 def read_all(settings: Connection, name: str) -> Iterator[Record]:
