@@ -10,7 +10,7 @@ from uuid import uuid4
 
 import msgpack
 import redis
-from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
+from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, OffsetSpec, TopicPartition
 from kafka.admin import ConfigResource
 
 from assort_stream.local.servers import without_settings
@@ -81,15 +81,19 @@ class Shop:
 
     @cached_property
     def admin(self):
-        return self.stack.enter_context(KafkaAdminClient(bootstrap_servers=self.bootstrap))
+        return self.stack.enter_context(
+            KafkaAdminClient(bootstrap_servers=self.bootstrap, reconnect_backoff_max_ms=500)
+        )
 
     @cached_property
     def producer(self):
-        producer = KafkaProducer(
-            bootstrap_servers=self.bootstrap, max_request_size=8 << 20, reconnect_backoff_max_ms=500
-        )
-        self.stack.callback(producer.close, 1)
-        return producer
+        return self.new_producer()
+
+    def new_producer(self, **options):
+        options |= {"max_request_size": 8 << 20, "reconnect_backoff_max_ms": 500}
+        self.producer = KafkaProducer(bootstrap_servers=self.bootstrap, **options)
+        self.stack.callback(self.producer.close, 1)
+        return self.producer
 
     @cached_property
     def results(self):
@@ -138,16 +142,27 @@ class Shop:
     def configure(self, topic, configs):
         resource = ConfigResource("topic", topic, {k: str(v) for k, v in configs.items()})
         self.admin.alter_configs([resource])
+        eventually(lambda: self.configs(topic).items() >= resource.configs.items())
 
-        def current():
-            described = self.admin.describe_configs([ConfigResource("topic", topic)])
-            return {name: config["value"] for name, config in described["topic"][topic].items()}
-
-        eventually(lambda: current().items() >= resource.configs.items())
+    def configs(self, topic):
+        described = self.admin.describe_configs([ConfigResource("topic", topic)])
+        return {name: config["value"] for name, config in described["topic"][topic].items()}
 
     def committed(self):
         group = self.settings.group
         return sum(mark.offset for mark in self.admin.list_group_offsets(group)[group].values())
+
+    def written(self, name, level="read_uncommitted"):
+        """The sum of a topic's end offsets, which count transaction markers too."""
+        ends = {
+            TopicPartition(name, partition["partition_index"]): OffsetSpec.LATEST
+            for partition in self.admin.describe_topics([name])[0]["partitions"]
+        }
+        return sum(end.offset for end in self.admin.list_partition_offsets(ends, level).values())
+
+    def members(self):
+        group = self.settings.group
+        return len(self.admin.describe_groups([group])[group]["members"])
 
     def worker(self, *flags, ready=True, **variables):
         log = self.folder / f"worker-{len(self.workers)}.log"

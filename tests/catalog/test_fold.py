@@ -1,0 +1,148 @@
+"""The catalogue against brute force over a plain dict of each key's last update."""
+
+import random
+
+import pytest
+
+from assort_stream.catalog import checkpoint
+from assort_stream.catalog.segments import open_segment, segment_name, write_segment
+from assort_stream.catalog.state import Catalog
+from assort_stream.errors import BadInput
+from assort_stream.messages import Session, update_of
+from assort_stream.models.records import SegmentRecord
+from assort_stream.models.weights import Model, Segment
+from assort_stream.serving.decide import decide
+from assort_stream.vocabulary import Vocabulary
+from tests.support.brute_force import optimum, sets_within
+
+ITEMS = [f"i{n}" for n in range(8)]
+WEIGHTS = {item: random.Random(item).uniform(0.1, 1) for item in ITEMS}
+
+
+def random_update(rng):
+    kind = rng.choice(["item"] * 3 + ["stock", "placement"] + ["assortment"] * 8)
+    collection = rng.choice(["default", "default", "other"])
+    fields = {
+        "item": {"id": rng.choice(ITEMS), "price": rng.uniform(1, 9), "category": rng.choice("ab")},
+        "stock": {"id": rng.choice(ITEMS), "in_stock": rng.random() < 0.7},
+        "assortment": {
+            "id": f"a{rng.randrange(150)}",
+            "collection": collection,
+            "items": rng.sample(ITEMS, rng.choice([1, 3, 4])),
+        },
+        "placement": {"id": rng.choice(["default", "home"])} | rng.choice([
+            {"collection": collection, "index": rng.choice(["exact", "annoy"]), "search": "newton"},
+            {"capacity": {"max_items": 3, "min_items": 2, "category_limits": {"a": 1}}},
+        ]),
+    }[kind]  # fmt: skip
+    return {"type": kind, "deleted": rng.random() < 0.2, **fields}
+
+
+def fold(updates):
+    catalog = Catalog(Vocabulary())
+    for fields in updates:
+        catalog.apply(update_of(fields))
+    return catalog
+
+
+def revenues(snapshot, exclude=()):
+    segment = Segment("s", SegmentRecord(v0=1, weights=WEIGHTS), snapshot.vocabulary)
+    model = Model("default", 1.0, segment, {}, False)
+    sessions = [Session(session_id="s", placement=p, exclude=exclude) for p in snapshot.engines]
+    return {s.placement: decide(s, "e", snapshot, model).expected_revenue for s in sessions}
+
+
+def brute_force(state, exclude=()):
+    def all_of(kind):
+        return {name: u for (t, name), u in state.items() if t == kind and not u["deleted"]}
+
+    items, stock = all_of("item"), all_of("stock")
+    prices = {name: item["price"] for name, item in items.items()}
+    gone = [i for i in ITEMS if i not in items or not stock.get(i, {}).get("in_stock", True)]
+    best = {}
+    for name, placement in ({"default": {"collection": "default"}} | all_of("placement")).items():
+        if "capacity" in placement:
+            categories = [items.get(item, {}).get("category") for item in ITEMS]
+            allowed = sets_within(len(ITEMS), categories=categories, **placement["capacity"])
+            sets = [[ITEMS[n] for n in chosen] for chosen in allowed]
+        else:
+            held = all_of("assortment").values()
+            sets = [a["items"] for a in held if a["collection"] == placement["collection"]]
+        best[name] = optimum(sets, prices, WEIGHTS, 1, [*gone, *exclude]) or 0
+    return pytest.approx(best, rel=1e-12)
+
+
+def store(catalog, folder, rng):
+    """A segment on disk over some of the default collection's sets as they are now."""
+    collection = catalog.collections.get("default")
+    names = [name for name in (collection.entries if collection else ()) if rng.random() < 0.7]
+    if not names:
+        return []
+    sets, ids = collection.sorted_sets(names)[0].portable(catalog.vocabulary.ids)
+    annoy = rng.random() < 0.3 and len(names) < 12  # so few that Annoy returns them all
+    path = folder / str(rng.random()) / segment_name(sets.digests, annoy)
+    path.mkdir(parents=True)
+    write_segment(path, sets, ids, annoy)
+    return [open_segment(path, catalog.vocabulary)]
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_any_updates_give_the_state_that_a_replay_of_the_compacted_log_gives(seed, tmp_path):
+    rng, state = random.Random(seed), {}
+    catalog, segments, history = Catalog(Vocabulary()), [], []
+    for _ in range(60):
+        for _ in range(rng.choice([1, 1, 3, 40])):
+            fields = random_update(rng)
+            state[fields["type"], fields["id"]] = fields
+            catalog.apply(update_of(fields))
+        if rng.random() < 0.2:  # files come and go, overlap, and describe a past catalogue
+            segments += store(catalog, tmp_path, rng)
+            catalog.stored = {"default": [s for s in segments if rng.random() < 0.6]}
+        snapshot, exclude = catalog.snapshot(0), rng.sample(ITEMS, rng.randrange(2))
+        assert revenues(snapshot, exclude) == brute_force(state, exclude)
+        for collection in catalog.collections.values():
+            served = [name for part in collection.settle() for name in part.live_ids()]
+            assert sorted(served) == sorted(collection.entries)
+        history.append((snapshot, revenues(snapshot)))
+    compacted = [u for u in state.values() if not u["deleted"] or rng.random() < 0.5]
+    rng.shuffle(compacted)
+    assert revenues(fold(compacted).snapshot(0)) == brute_force(state)
+    assert all(revenues(snapshot) == then for snapshot, then in history), "a snapshot changed"
+
+    bookmark, restored = checkpoint.Bookmark("id", {0: 5}, 1.0), Catalog(Vocabulary())
+    checkpoint.prepare_save(catalog, bookmark, tmp_path / "checkpoint")()
+    read, restore = checkpoint.read(tmp_path / "checkpoint")
+    restore(restored)
+    assert read == bookmark
+    assert revenues(restored.snapshot(0)) == brute_force(state)
+
+
+def test_small_changes_leave_the_large_segment_alone():
+    catalog = fold({"type": "assortment", "id": n, "items": [n, n + 1]} for n in range(2000))
+
+    def largest():
+        catalog.snapshot(0)
+        return catalog.collections["default"].settle()[0].segment
+
+    before = largest()
+    for number in range(200):
+        catalog.apply(update_of({"type": "assortment", "id": f"new{number}", "items": [1]}))
+        catalog.apply(update_of({"type": "assortment", "id": number, "deleted": True}))
+        catalog.apply(update_of({"type": "item", "id": number, "price": 1}))
+        assert largest() is before
+    assert len(catalog.collections["default"].settle()) <= 3
+
+
+def test_a_price_that_breaks_approx_degrades_to_bisect():
+    placement = {"type": "placement", "id": "p", "search": "approx", "epsilon": 0.1, "nu": 0.001}
+    catalog = fold([placement, {"type": "assortment", "id": "a", "items": ["i0"]}])
+    for price, search in ((10, "approx"), (100, "bisect"), (10, "approx")):
+        catalog.apply(update_of({"type": "item", "id": "i0", "price": price}))
+        engine = catalog.snapshot(0).engines["p"]
+        assert (engine.search.name, bool(engine.problem)) == (search, search == "bisect")
+
+
+def test_a_checkpoint_of_another_format_is_refused(tmp_path):
+    (tmp_path / "checkpoint").write_bytes(b"assort-stream checkpoint 2\n" + bytes(40))
+    with pytest.raises(BadInput, match="format"):
+        checkpoint.read(tmp_path / "checkpoint")
