@@ -9,7 +9,7 @@ from assort_stream.limits import MAX_ID_LENGTH
 from assort_stream.messages import Answer, Removal, Session, Update
 from assort_stream.models.records import CustomerRecord, SegmentRecord
 from assort_stream.search import _OPEN_RANGES
-from assort_stream.stream.letters import TRACE_HEADERS, TRUNCATED
+from assort_stream.stream.letters import TRUNCATED
 from assort_stream.wire import CONTENT_TYPES
 from schemas.meanings import MEANINGS
 
@@ -31,7 +31,7 @@ def json_schemas() -> dict[str, Schema]:
     """Every schema, by the name of its file."""
     updates = [_update(kind) for kind in get_args(Update)]
     records = {"segment": _input(SegmentRecord), "customer": _input(CustomerRecord)}
-    trace = {name: {"type": "string"} for name in TRACE_HEADERS}
+    trace = {name: {"type": "string"} for name in ("traceparent", "tracestate")}
     schemas = {
         "session": _input(Session),
         "update": _one_of(
