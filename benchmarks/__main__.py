@@ -1,0 +1,73 @@
+"""Run the benchmarks, and write their tables and plots into performance.md."""
+
+import os
+import platform
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Annotated
+
+import typer
+
+from assort_stream.errors import AssortError
+from assort_stream.offline.datasets import synthetic_log
+from assort_stream.offline.options import Options
+from benchmarks import building, instances, preparing, report, solver, streaming
+from benchmarks.instances import WEIGHT_MODELS, Instance
+
+_SOLVER_SECTIONS = ["headline", "sets", "items", "building"]
+
+
+def main(
+    sections: Annotated[list[str] | None, typer.Argument(help="By default, all.")] = None,
+    baskets: Annotated[Path | None, typer.Option(help="A log or basket file, for Ta Feng.")] = None,
+    min_support: Annotated[int | None, typer.Option(help="For --baskets.")] = None,
+    quick: Annotated[bool, typer.Option(help="Tiny sizes, to check the answers only.")] = False,
+    out: Annotated[Path | None, typer.Option(help="docs, or build/bench for other data.")] = None,
+) -> None:
+    """The sections are headline, sets, items, building, worker and preparing."""
+    folder = out or Path("build/bench" if quick or baskets else "docs")
+    scale = solver.QUICK if quick else solver.Scale()
+
+    @cache
+    def mined() -> list[Instance]:
+        if not (baskets or quick):
+            return instances.ta_feng_instances(scale.customers)
+        with TemporaryDirectory() as scratch:
+            path = baskets or synthetic_log(Path(scratch, "synthetic.csv"))
+            return instances.from_baskets(path, Options(min_support=min_support), scale.customers)
+
+    def million() -> Instance:
+        sets = instances.random_sets(scale.million, scale.items)
+        return instances.synthetic(WEIGHT_MODELS[0], scale.items, 5, sets)
+
+    known: dict[str, Callable[[], str]] = {
+        "headline": lambda: f"{solver.headline(mined(), scale)}\n\nMeasured on {_machine()}.",
+        "sets": lambda: solver.against_sets(mined(), scale, folder),
+        "items": lambda: solver.against_items(mined(), scale, folder),
+        "building": lambda: building.run([*mined(), million()]),
+        "worker": lambda: streaming.run(quick),
+        "preparing": lambda: preparing.run(quick),
+    }
+    if unknown := set(sections or ()) - known.keys():
+        raise typer.BadParameter(f"no section {min(unknown)!r}: choose from {', '.join(known)}")
+    folder.mkdir(parents=True, exist_ok=True)
+    for name in sections or (_SOLVER_SECTIONS if baskets else known):
+        print(f"\n== {name}", flush=True)
+        try:
+            print(body := known[name](), flush=True)
+        except AssortError as error:
+            raise SystemExit(f"error: {error}") from None
+        report.put_section(folder / "performance.md", name, body)
+
+
+def _machine() -> str:
+    lines = Path("/proc/cpuinfo").read_text().splitlines()
+    names = (line.partition(": ")[2] for line in lines if line.startswith("model name"))
+    processor = next(names, platform.machine())
+    return f"{os.cpu_count()} cores of {processor}, with Python {platform.python_version()}"
+
+
+if __name__ == "__main__":
+    typer.run(main)
