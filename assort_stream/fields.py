@@ -44,23 +44,29 @@ def _whole(value: Any) -> Any:
     return int(value) if type(value) is float and value.is_integer() else value
 
 
-# Strings, nearly all of the traffic, are checked without a call into Python.
-_ID = core_schema.union_schema(
-    [
-        core_schema.str_schema(strict=True, min_length=1, max_length=MAX_ID_LENGTH),
-        core_schema.no_info_plain_validator_function(_spelled_out),
-    ],
-    mode="left_to_right",
-    custom_error_type="id",
-    custom_error_message=f"An id is a string of 1 to {MAX_ID_LENGTH} characters, an integer, "
-    "or an integral float below 2^53",
-    serialization=core_schema.simple_ser_schema("str"),
-)
+def _id_schema(**lengths: Any) -> GetPydanticSchema:
+    # Strings, nearly all of the traffic, are checked without a call into Python.
+    schema = core_schema.union_schema(
+        [
+            core_schema.str_schema(strict=True, **lengths),
+            core_schema.no_info_plain_validator_function(_spelled_out),
+        ],
+        mode="left_to_right",
+        custom_error_type="id",
+        custom_error_message=f"An id is a string of 1 to {MAX_ID_LENGTH} characters, an integer, "
+        "or an integral float below 2^53",
+        serialization=core_schema.simple_ser_schema("str"),
+    )
+    return GetPydanticSchema(lambda *_: schema)
+
+
 Id = Annotated[
     str,
-    GetPydanticSchema(lambda *_: _ID),
+    _id_schema(min_length=1, max_length=MAX_ID_LENGTH),
     WithJsonSchema({"type": ["string", "integer"], "minLength": 1, "maxLength": MAX_ID_LENGTH}),
 ]
+# An id that is only looked up. Checking its length would copy it, and a wrong one finds nothing.
+Key = Annotated[str, _id_schema(), WithJsonSchema({"type": "string"})]
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 Weight = Annotated[Number, Field(ge=0, le=MAX_NUMBER)]
 Price = Annotated[Weight, AfterValidator(_as_written)]
@@ -70,7 +76,7 @@ Count = Annotated[int, Field(strict=True, ge=0, le=2**31), BeforeValidator(_whol
 
 def present(fields: Any) -> Any:
     """A field that is null or an empty string counts as left out."""
-    if not isinstance(fields, dict):
+    if not isinstance(fields, dict) or all(fields.values()):
         return fields
     return {name: value for name, value in fields.items() if value is not None and value != ""}
 

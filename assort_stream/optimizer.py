@@ -56,7 +56,7 @@ class Tuning(TypedDict, total=False):
     error_rate: float
 
 
-@dataclass(slots=True, kw_only=True)
+@dataclass(slots=True)
 class Solution:
     """The chosen set. With nothing feasible, `items` is empty and `revenue` is 0."""
 
@@ -78,6 +78,14 @@ class Optimizer:
         search.check(oracle.top_price)
         self._oracle, self._search, self._item_count = oracle, search, item_count
         self._checked = used if item_count > _ALWAYS_CHECKED else None
+        # On the exact index every search ends with its first probe, and the kernel checks the
+        # weights that it reads. Going straight to it saves a third of a small solve.
+        self._shortcut = None
+        if (
+            isinstance(oracle, ExactOracle)
+            and not len(oracle.positions) < item_count <= _ALWAYS_CHECKED
+        ):
+            self._shortcut = oracle.best_set
 
     @classmethod
     def over_sets(
@@ -144,19 +152,20 @@ class Optimizer:
         values = arrays.as_floats("weights", weights, 1)
         if len(values) != self._item_count:
             raise BadInput(f"there are {len(values)} weights for {self._item_count} prices")
+        no_purchase = arrays.as_no_purchase(v0)
+        if self._shortcut and not len(exclude):
+            revenue, row, items = self._shortcut(values, no_purchase, -1.0)
+            if row >= 0:
+                items.sort()
+                return Solution(items, revenue, revenue, row)
         arrays.check_amounts("weights", values, self._checked)
         left_out: Sequence[int] = ()
         if len(exclude):
             left_out = arrays.as_positions("exclude", exclude, len(values)).tolist()
-        probe = self._oracle.probe_for(values, arrays.as_no_purchase(v0), left_out)
+        probe = self._oracle.probe_for(values, no_purchase, left_out)
         best = self._search.run(probe, self._oracle.top_price)
         revenue = max(best.revenue, 0.0)
-        return Solution(
-            items=sorted(best.items),
-            revenue=revenue,
-            upper_bound=proven_bound(best, revenue),
-            set_index=best.label,
-        )
+        return Solution(sorted(best.items), revenue, proven_bound(best, revenue), best.label)
 
     def solve_many(self, matrix: ArrayLike, v0: ArrayLike) -> list[Solution]:
         """One solution for each row of weights. `v0` is one number, or one for each row."""

@@ -1,7 +1,7 @@
 """Bytes to maps and back: msgpack or JSON, as producers really send them."""
 
 import codecs
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any, Literal
 
 import msgpack
@@ -27,8 +27,13 @@ _SIGNATURES = {
 }
 
 
+def encoder(form: Format) -> Callable[[Mapping[str, Any]], bytes]:
+    """For one thread to use again and again."""
+    return msgpack.Packer().pack if form == "msgpack" else pydantic_core.to_json
+
+
 def encode(fields: Mapping[str, Any], form: Format) -> bytes:
-    return msgpack.packb(fields) if form == "msgpack" else pydantic_core.to_json(fields)
+    return encoder(form)(fields)
 
 
 def decode(value: bytes | None, max_bytes: int) -> dict[Any, Any]:

@@ -8,7 +8,7 @@ from assort_stream.fields import Message
 from assort_stream.limits import MAX_ID_LENGTH
 from assort_stream.messages import Answer, Removal, Session, Update
 from assort_stream.models.records import CustomerRecord, SegmentRecord
-from assort_stream.search import _OPEN_RANGES
+from assort_stream.search import OPEN_RANGES
 from assort_stream.stream.letters import TRUNCATED
 from assort_stream.wire import CONTENT_TYPES
 from schemas.meanings import MEANINGS
@@ -19,7 +19,7 @@ _DRAFT = "http://json-schema.org/draft-07/schema#"  # the one that AsyncAPI 3 bu
 _LEFT_OUT = {"enum": [None, ""]}
 _RANGES: dict[str, Schema] = {"nu": {"minimum": 0}} | {
     name: {"exclusiveMinimum": low} | ({"exclusiveMaximum": high} if high <= 1 else {})
-    for name, (low, high) in _OPEN_RANGES.items()
+    for name, (low, high) in OPEN_RANGES.items()
 }
 _CONFLICTS: list[Schema] = [
     {"epsilon": {"type": "number"}, "relative_epsilon": {"type": "number"}},
@@ -68,7 +68,7 @@ def _lenient(model: Schema, nested: dict[str, Schema]) -> Schema:
             value = _lenient(nested[value["$ref"].rpartition("/")[2]], nested)
         else:
             value = {k: v for k, v in value.items() if k not in ("title", "default")}
-        if "additionalProperties" in value:  # a map by id
+        if name == "category_limits":  # the keys of `weights` are only looked up, so not checked
             value["propertyNames"] = {"minLength": 1, "maxLength": MAX_ID_LENGTH}
         value |= _RANGES.get(name, {})
         if name not in required and name != "type":

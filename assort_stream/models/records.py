@@ -6,10 +6,10 @@ from pydantic import Field
 
 from assort_stream import wire
 from assort_stream.errors import BadInput
-from assort_stream.fields import Id, Message, NoPurchase, Weight
+from assort_stream.fields import Id, Key, Message, NoPurchase, Weight
 from assort_stream.limits import MAX_RECORD_BYTES
 
-Weights = Annotated[dict[Id, Weight], Field(default_factory=dict, fail_fast=True)]
+Weights = Annotated[dict[Key, Weight], Field(default_factory=dict, fail_fast=True)]
 RecordKind = Literal["segment", "customer"]
 
 

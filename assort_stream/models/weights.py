@@ -2,12 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import repeat
 from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from assort_stream.messages import ModelSource
 from assort_stream.models.records import SegmentRecord
+from assort_stream.oracles.compiled import kernel
 from assort_stream.probe import Floats
 from assort_stream.vocabulary import Vocabulary
 
@@ -56,15 +59,22 @@ class Model:
         The overrides are written into the segment's vector and taken out again, because a copy
         would cost every event time for every item in the shop. So only one thread may call this.
         """
-        vector = self.segment.vector(count)
-        cells, position_of, replaced = vector.data, self.segment.vocabulary.positions.get, []
+        vector, overrides = self.segment.vector(count), self.overrides
+        if not overrides:
+            return use(vector)
+        found = map(self.segment.vocabulary.positions.get, overrides, repeat(count))
+        positions = np.fromiter(found, np.int64, len(overrides))
+        values = np.fromiter(overrides.values(), np.float64, len(overrides))
+        exchange(vector, count, positions, values)
         try:
-            for item, weight in self.overrides.items():
-                position = position_of(item, count)
-                if position < count:
-                    replaced.append((position, cells[position]))
-                    cells[position] = weight  # type: ignore[call-overload]
             return use(vector)
         finally:
-            for position, original in replaced:
-                cells[position] = original
+            exchange(vector, count, positions, values)
+
+
+@kernel
+def exchange(vector: Floats, count: int, positions: NDArray[np.int64], values: Floats) -> None:
+    """Swap the values with the vector's, at those positions that are below `count`."""
+    for place, position in enumerate(positions):
+        if position < count:
+            vector[position], values[place] = values[place], vector[position]

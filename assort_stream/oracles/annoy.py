@@ -39,8 +39,9 @@ class _Walk:
         self._oracle, self._no_purchase = oracle, no_purchase
         self._weights, self._exclude = weights, exclude
         sets = oracle.sets
-        self._table = tabulate(sets.positions, sets.prices_without(exclude), weights)
+        self._table, _ = tabulate(sets.positions, sets.prices_without(exclude), weights)
         self._claims = np.ones(len(sets.positions))
+        self._seen = np.zeros(len(sets.groups.head_start) - 1, np.bool_)
         self._turn = 0
         self._exhausted = False
         self._best = nothing()
@@ -75,6 +76,9 @@ class _Walk:
     def _rescore(self, candidates: list[int]) -> None:
         sets, floor = self._oracle.sets, max(self._best.revenue, -1.0)
         groups = np.fromiter(candidates, np.int64, len(candidates))
+        groups = groups[~self._seen[groups]]
+        self._seen[groups] = True
+        self._exhausted = not len(groups)  # in a small collection, more of the same is no use
         revenue, row, items = best_among(sets.index, groups, self._table, self._no_purchase, floor)
         if row >= 0:
             self._best = Reply(revenue, items, sets.labels[row], inf)
@@ -83,7 +87,7 @@ class _Walk:
 def warm(sets: ExactOracle) -> None:
     """Run the kernels once, on an oracle over one item, with no Annoy file."""
     ones = np.ones(1)
-    table = tabulate(sets.positions, ones, ones)
+    table, _ = tabulate(sets.positions, ones, ones)
     leaders, gains, _ = _leaders(table, 0.0, 1)
     _queries(np.ones((1, 1), np.int8), leaders, gains, ones)
     best_among(sets.index, leaders, table, 1.0, 0.0)

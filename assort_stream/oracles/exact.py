@@ -1,7 +1,7 @@
 """The exact oracle over a collection of sets."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,7 @@ class ExactOracle:
         self.groups, self.positions, self.labels = groups, positions, labels
         self.index = (tuple(groups), alive, positions)
         self._prices = prices[positions]
+        self.best_set = partial(best_set, self.index, self._prices)
         self.top_price = float(np.fmax.reduce(self._prices, initial=0.0))
 
     def probe_for(self, weights: Floats, no_purchase: float, exclude: Sequence[int]) -> Probe:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from assort_stream.limits import MAX_NUMBER
 from assort_stream.oracles.compiled import kernel, prefetch, step
 from assort_stream.oracles.groups import MASK_BITS, Groups
 from assort_stream.probe import ROUNDING, Floats, Positions
@@ -22,20 +23,27 @@ Index = tuple[tuple[Any, ...], Flags, Positions]
 Found = tuple[float, int, list[int]]  # revenue, row and items; the row is -1 where there is none
 
 _SHARE = 0.8  # of v₀K, that the sieve starts by granting a head without looking at its items
-_SURVIVOR_COST = 24  # rescoring a head, in list entries
-_UNITS = 127  # the sieve counts the rest of v₀K in this many steps
+_SURVIVOR_COST = 40  # rescoring a head, in list entries
+_UNITS = 128  # the sieve counts the rest of v₀K in this many steps
+_REACHED = np.uint64(
+    0xFF80_FF80_FF80_FF80
+)  # of four 16-bit counters, the bits worth _UNITS or more
+_AHEAD = 32  # how many turns early a loop asks for what it will read
 _LEAF = 4  # so few members are added up, not split further
 _STACK = 2 * MASK_BITS + 2
 
 
 @kernel
-def tabulate(positions: Positions, prices: Floats, weights: Floats) -> Floats:
-    table = np.empty((len(positions), 2))
+def tabulate(positions: Positions, prices: Floats, weights: Floats) -> tuple[Floats, bool]:
+    """The table, and whether its weights are valid: checking them here spares a second gather."""
+    table, valid = np.empty((len(positions), 2)), True
     for item in range(len(positions)):
+        prefetch(weights, positions[min(item + _AHEAD, len(positions) - 1)])
         weight = weights[np.uint32(positions[item])]
         table[item, 0] = prices[item] * weight if prices[item] >= 0 else -inf
         table[item, 1] = weight
-    return table
+        valid &= (weight >= 0) & (weight <= MAX_NUMBER)
+    return table, valid
 
 
 @step
@@ -192,19 +200,25 @@ def _sieve(
     mc + Σ max(0, gainᵢ − c). So that sum must exceed v₀K − mc, the shortfall. Its terms are
     counted in whole units and rounded up, so a head that could win always survives.
     """
-    found = 0
+    counters[:] = 0
     for place in range(len(heavy)):
-        item = heavy[place]
-        prefetch(lists, starts[heavy[min(place + 24, len(heavy) - 1)]])
+        item, ahead = heavy[place], heavy[min(place + _AHEAD, len(heavy) - 1)]
+        prefetch(lists, starts[ahead])
+        prefetch(lists, starts[ahead + 1])
         excess = table[item, 0] - threshold * table[item, 1] - allowance
         units = np.int64(min(excess / shortfall, 1.0) * _UNITS + 1)
         for entry in range(starts[item], starts[item + 1]):
-            head = lists[entry]
-            after = counters[head] + units
-            counters[head] = after
-            if np.uint64(after - _UNITS) < np.uint64(units):  # it has just reached _UNITS
-                survivors[found] = head
-                found += 1
+            counters[lists[entry]] += units
+    # Hardly any counter has reached _UNITS, so look at sixteen at once.
+    words, found = counters.view(np.uint64), 0
+    for first in range(0, len(words), 4):
+        seen = np.uint64(0)
+        for word in range(4):
+            seen |= words[np.uint64(first + word)]
+        if seen & _REACHED:
+            for head in range(4 * first, 4 * first + 16):
+                survivors[np.uint64(found)] = head
+                found += counters[np.uint64(head)] >= _UNITS
     return found
 
 
@@ -224,18 +238,18 @@ def _found(groups: Groups, positions: Positions, group: int, member: int, revenu
 def best_set(
     index: Index, prices: Floats, weights: Floats, no_purchase: float, threshold: float
 ) -> Found:
-    """The set with the highest revenue, if that is above the threshold.
+    """The set with the highest revenue, if that is above the threshold; none for bad weights.
 
     Each block is sieved if its heavy items' lists are shorter than the block, and scanned if not.
     """
     groups, alive, positions = Groups(*index[0]), index[1], index[2]
-    table, scratch = tabulate(positions, prices, weights), np.empty((6, _STACK))
-    widest = min(len(groups.head_start), 1 << 16) if len(groups.lists) else 0
+    (table, valid), scratch = tabulate(positions, prices, weights), np.empty((6, _STACK))
+    widest = min(len(groups.head_start), 1 << 16) + 16 if len(groups.lists) else 0
     counters, survivors = np.empty(widest, np.uint16), np.empty(widest, np.uint16)
     heavy, heavy_count = np.empty(len(table), np.uint32), 0
     share, allowance = _SHARE, inf
     best, best_group, best_revenue = -1, -1, -inf
-    for block in range(len(groups.blocks)):
+    for block in range(len(groups.blocks) if valid else 0):
         first, size = groups.blocks[block, 0], groups.blocks[block, 2]
         count, listed = groups.blocks[block, 1] - first, groups.blocks[block, 3]
         target, sieved = no_purchase * threshold, False
@@ -250,19 +264,21 @@ def best_set(
             for item in heavy[:heavy_count]:
                 work += starts[item + 1] - starts[item]
             if work < count * size:
-                counters[:count] = 0
                 sieved, count = True, _sieve(
                     starts, groups.lists, heavy[:heavy_count], table, threshold,
-                    allowance, (1 - share) * target, counters, survivors,
+                    allowance, (1 - share) * target, counters[: (count + 15) & -16], survivors,
                 )  # fmt: skip
+                # A smaller share reads more lists and rescores fewer heads. Keep them in balance.
                 if count * _SURVIVOR_COST > work + len(heavy):
-                    share *= 0.7  # read more lists in the next block, to rescore fewer heads
+                    share *= 0.6
+                elif count * _SURVIVOR_COST * 20 < work:
+                    share = min(share + 0.05, 0.92)
         entry = groups.head_start[first]
         for place in range(count):
             head = place
             if sieved:
                 head = survivors[place]
-                prefetch(groups.head_items, entry + survivors[min(place + 8, count - 1)] * size)
+                prefetch(groups.head_items, entry + survivors[min(place + 16, count - 1)] * size)
             group = first + head
             if _may_beat(groups, group, entry + head * size, size, table, threshold, target):
                 revenue, member = _best_member(

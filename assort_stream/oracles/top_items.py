@@ -13,7 +13,7 @@ from assort_stream.probe import ROUNDING, Floats
 
 Items = NDArray[np.uint32]
 
-_STRIDE = 64
+_STRIDE = 32
 
 
 @step

@@ -22,7 +22,7 @@ ERROR_RATE = 0.01  # gives α = 0.1, as in the paper's experiments
 
 # Below this fraction of the top price, halving an interval of floats stops making progress.
 _FINEST = 2.0**-50
-_OPEN_RANGES = {
+OPEN_RANGES = {
     "epsilon": (0, inf),
     "relative_epsilon": (0, 1),
     "confidence": (0, 1),
@@ -47,7 +47,7 @@ class Search:
             raise BadInput(f"search must be one of {get_args(SearchName)}, not {self.name!r}")
         if self.epsilon is not None and self.relative_epsilon is not None:
             raise BadInput("give epsilon or relative_epsilon, not both")
-        for field, (low, high) in _OPEN_RANGES.items():
+        for field, (low, high) in OPEN_RANGES.items():
             value = getattr(self, field)
             if value is not None and not (isinstance(value, Real) and low < float(value) < high):
                 raise BadInput(f"{field} must be above {low} and below {high}, not {value!r}")

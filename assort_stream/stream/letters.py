@@ -37,12 +37,12 @@ class Letters:
 
     def __init__(self, settings: Settings, limits: SizeLimits) -> None:
         self._results, self._dead_letters = settings.assortments, settings.dead_letters
-        self._format, self._limits = settings.output_format, limits
-        self._headers = [("content-type", wire.CONTENT_TYPES[self._format])]
+        self._encode, self._limits = wire.encoder(settings.output_format), limits
+        self._headers = [("content-type", wire.CONTENT_TYPES[settings.output_format])]
 
     def result(self, record: Record, answer: Answer) -> Outgoing:
         headers = self._headers + trace_of(record) if record.headers else self._headers
-        key, value = answer.session_id.encode(), wire.encode(vars(answer), self._format)
+        key, value = answer.session_id.encode(), self._encode(vars(answer))
         letter = Outgoing(self._results, key, value, headers, record, answer)
         if self._fits(letter):
             return letter

@@ -22,7 +22,7 @@ from assort_stream.stream.signals import stop_on_signals
 log = structlog.get_logger()
 
 _RESTART_SECONDS = 2.0
-_STOP_SECONDS = 40.0
+STOP_SECONDS = 40.0
 
 
 class _Child:
@@ -99,7 +99,7 @@ def supervise(settings: Settings, listener: socket.socket, stop: Event) -> None:
                 if status is not None and monotonic() - child.started_at > _RESTART_SECONDS:
                     log.error("restarting a worker", number=child.number, status=status)
                     child.start()
-        deadline = monotonic() + _STOP_SECONDS
+        deadline = monotonic() + STOP_SECONDS
         for child in children:
             assert child.process.stdin
             child.process.stdin.close()

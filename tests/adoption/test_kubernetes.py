@@ -9,7 +9,7 @@ import yaml
 from assort_stream import __version__
 from assort_stream.local.servers import HOST, free_port
 from assort_stream.stream.settings import Settings
-from assort_stream.stream.supervisor import _STOP_SECONDS
+from assort_stream.stream.supervisor import STOP_SECONDS
 from tests.adoption.dockerfile import stages
 from tests.adoption.programs import ROOT, complaint, run, tool
 
@@ -92,7 +92,7 @@ def test_the_deployment_fits_the_image_and_the_worker(objects):
     assert [mount["mountPath"] for mount in container["volumeMounts"]] == [image["VOLUME"]]
     assert container["livenessProbe"]["httpGet"]["path"] == "/healthz"
     assert container["readinessProbe"]["httpGet"]["path"] == "/readyz"
-    assert template["spec"]["terminationGracePeriodSeconds"] > _STOP_SECONDS
+    assert template["spec"]["terminationGracePeriodSeconds"] > STOP_SECONDS
     protected = objects["PodDisruptionBudget"]["spec"]["selector"]["matchLabels"]
     assert protected == template["metadata"]["labels"]
 
