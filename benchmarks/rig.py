@@ -1,11 +1,11 @@
 """One run's own topics on a real broker, the load to put on them, and what came of it."""
 
+import signal
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from itertools import count
+from itertools import count, cycle
 from pathlib import Path
-from random import Random
 from time import monotonic, sleep
 
 import numpy as np
@@ -20,13 +20,13 @@ from assort_stream.stream import connect, topics
 from assort_stream.stream.publisher import Publisher, Raw
 from assort_stream.stream.settings import Connection
 
+PATIENCE_SECONDS = 900
 _PARTITIONS = 4
-_PATIENCE_SECONDS = 900
 _runs = count()
 
 
 class Rig:
-    """The catalogue and the models are the shop's. The other topics and the group are new."""
+    """The catalogue and the models are the shop's. Events take the customers in turn."""
 
     def __init__(
         self, stack: ExitStack, shop: Connection, customers: list[str], folder: Path
@@ -34,13 +34,13 @@ class Rig:
         run = f"run{next(_runs)}"
         own = {f"{name}_topic": f"{run}.{name}" for name in ("sessions", "assortments")}
         self.settings = shop.model_copy(update=own)
-        self.variables = {f"ASSORT_{name.upper()}": topic for name, topic in own.items()} | {
+        self._variables = {f"ASSORT_{name.upper()}": topic for name, topic in own.items()} | {
             "ASSORT_KAFKA_BOOTSTRAP": shop.kafka_bootstrap,
             "ASSORT_REDIS_URL": shop.redis_url.get_secret_value(),
             "ASSORT_PREFIX": shop.prefix,
             "ASSORT_DATA_DIR": str(folder / run),
         }
-        self._log, self._customers, self._random = folder / f"{run}.log", customers, Random(0)
+        self._log, self._customers = folder / f"{run}.log", cycle(customers)
         topics.create(self.settings, _PARTITIONS, 1)
         self._admin = stack.enter_context(connect.admin(self.settings))
         stamped = {"message.timestamp.type": "LogAppendTime"}
@@ -49,58 +49,71 @@ class Rig:
         self.publisher, self.sent = Publisher(self.settings), 0
         stack.callback(self.publisher.close)
 
-    def relay(self) -> Program:
-        return Program([sys.executable, "-m", "benchmarks.relay"], self._log, self.variables)
+    @contextmanager
+    def relay(self) -> Iterator[None]:
+        variables = self._variables | {"ASSORT_PREFIX": "relay"}  # for a group of its own
+        with Program([sys.executable, "-m", "benchmarks.relay"], self._log, variables) as program:
+            self._program = program
+            yield
 
     @contextmanager
-    def worker(self, variables: Mapping[str, str] | None = None) -> Iterator[WorkerProgram]:
-        with WorkerProgram(self._log, self.variables | dict(variables or {})) as worker:
-            worker.wait_until(worker.is_ready, _PATIENCE_SECONDS)
+    def worker(self, *flags: str) -> Iterator[WorkerProgram]:
+        with WorkerProgram(self._log, self._variables, *flags) as worker:
+            self._program = worker
+            worker.wait_until(worker.is_ready, PATIENCE_SECONDS)
             yield worker
-            if worker.metric("assort_degraded") or worker.metric(
-                'assort_events_total{outcome="dead'
-            ):
-                raise AssertionError(
-                    f"some answers were degraded or refused: {worker.log.read_text()}"
-                )
+            if worker.metric("assort_degraded") or worker.metric('assort_events_total{outcome="d'):
+                raise AssertionError(f"answers were degraded or refused: {self._log.read_text()}")
 
     def send(self, events: int, placement: str = "default") -> None:
         records: list[Raw] = []
         for number in range(self.sent, self.sent + events):
-            customer = self._random.choice(self._customers)
-            event = {"session_id": str(number), "customer_id": customer, "placement": placement}
-            records.append((b"%d" % number, wire.encode(event, "msgpack"), []))
+            event = {"session_id": str(number), "customer_id": next(self._customers)}
+            value = wire.encode(event | {"placement": placement}, "msgpack")
+            records.append((b"%d" % number, value, []))
         self.publisher.send(self.settings.sessions, records)
         self.sent += events
 
-    def send_steadily(self, per_second: float, until: Callable[[], bool]) -> range:
+    def burst(self, events: int, placement: str = "default") -> float:
+        """Events a second through a backlog, which is sent while the reader is frozen."""
+        self._program.process.send_signal(signal.SIGSTOP)  # for well under its session timeout
+        self.send(events, placement)
+        self._program.process.send_signal(signal.SIGCONT)
+        self.drain()
+        stamps = np.sort(self._stamps(self.settings.assortments)[-events:])
+        return float(1000 * np.sum(stamps > stamps[0]) / max(stamps[-1] - stamps[0], 1))
+
+    def steady(self, per_second: float, done: Callable[[], object], check_seconds: float) -> range:
         """An open loop: what is due goes out, however far behind the reader is."""
         first, started = self.sent, monotonic()
-        while not until() and monotonic() - started < _PATIENCE_SECONDS:
-            sleep(0.002)
-            self.send(first + int(per_second * (monotonic() - started)) - self.sent)
+        for check in range(1, int(PATIENCE_SECONDS / check_seconds)):
+            while monotonic() < started + check * check_seconds:
+                sleep(0.002)
+                self.send(first + int(per_second * (monotonic() - started)) - self.sent)
+            if done():
+                break
+        self.drain()
         return range(first, self.sent)
 
-    def answered(self) -> int:
-        ends = self._admin.list_partition_offsets(dict.fromkeys(self._outputs, OffsetSpec.LATEST))
-        return sum(end.offset for end in ends.values())
-
-    def drain(self, program: Program) -> None:
-        def done() -> bool:
+    def drain(self, leaving: int = 0) -> None:
+        def drained() -> bool:
+            ends = self._admin.list_partition_offsets(
+                dict.fromkeys(self._outputs, OffsetSpec.LATEST)
+            )
             sleep(0.2)  # asking takes the broker's time too
-            return self.answered() >= self.sent
+            return sum(end.offset for end in ends.values()) + leaving >= self.sent
 
-        program.wait_until(done, _PATIENCE_SECONDS)
-
-    def stamps(self, topic: str) -> Floats:
-        """Each event's time on a topic, in milliseconds. Raises if one is missing."""
-        stamps = np.full(self.sent, np.nan)
-        for record in topics.read_all(self.settings, topic):
-            stamps[int(record.key)] = record.timestamp
-        if np.isnan(stamps).any():
-            raise AssertionError(f"{np.isnan(stamps).sum()} events are missing from {topic}")
-        return stamps
+        self._program.wait_until(drained, PATIENCE_SECONDS)
 
     def latencies(self) -> Floats:
-        """From an event's creation to the broker's taking in its result."""
-        return self.stamps(self.settings.assortments) - self.stamps(self.settings.sessions)
+        """For each event, milliseconds from its creation to the broker's taking in its result."""
+        return self._stamps(self.settings.assortments) - self._stamps(self.settings.sessions)
+
+    def _stamps(self, topic: str) -> Floats:
+        stamps, deadline = np.full(self.sent, np.nan), monotonic() + 60
+        while np.isnan(stamps).any():  # a last transaction may not be committed yet
+            if monotonic() > deadline:
+                raise AssertionError(f"{np.isnan(stamps).sum()} events are missing from {topic}")
+            for record in topics.read_all(self.settings, topic):
+                stamps[int(record.key)] = record.timestamp
+        return stamps

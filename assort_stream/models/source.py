@@ -7,22 +7,19 @@ from time import monotonic
 
 import structlog
 
-from assort_stream import wire
-from assort_stream.errors import BadInput, Unavailable
-from assort_stream.limits import MAX_RECORD_BYTES
+from assort_stream.errors import Unavailable
 from assort_stream.messages import DEFAULT, ModelSource, Session
-from assort_stream.models.records import CustomerRecord, SegmentRecord
+from assort_stream.models.customers import CORRUPT, NOBODY, CustomerDecoder
+from assort_stream.models.records import SegmentRecord
 from assort_stream.models.segments import ABSENT, Entry, SegmentCache
 from assort_stream.models.store import ModelStore
-from assort_stream.models.weights import Model, Segment
+from assort_stream.models.weights import Customer, Model, Segment
 from assort_stream.vocabulary import Vocabulary
 
 log = structlog.get_logger()
 
 _WATCH_SECONDS = 0.5
 _SCAN_SECONDS = 5.0
-_NOBODY = CustomerRecord.of({})
-_CORRUPT = CustomerRecord.of({})  # told from _NOBODY by identity
 
 
 class Models:
@@ -32,7 +29,7 @@ class Models:
         self._store, self.cache = store, SegmentCache(vocabulary, cache_bytes)
         self._blank = Segment(None, SegmentRecord.of({"v0": 1}), vocabulary)
         self.outage: str | None = None  # while it is set, the serving thread leaves Redis alone
-        self._complained_at = self._scanned_at = -inf
+        self._decoder, self._scanned_at = CustomerDecoder(vocabulary), -inf
 
     @property
     def lack(self) -> str | None:
@@ -76,7 +73,8 @@ class Models:
                 return
 
     def _refresh(self, data_lost: bool) -> None:
-        for name, value in self._store.segments(list({DEFAULT: ABSENT, **self.cache.entries()})):
+        names = self._store.maybe_changed({DEFAULT, *self.cache.entries()})
+        for name, value in self._store.segments(sorted(names, key=lambda name: name != DEFAULT)):
             self.cache.put(name, value, keep_if_gone=data_lost)
         self.cache.trim()
 
@@ -89,26 +87,17 @@ class Models:
             if self.cache.put(name, value).segment:
                 return
 
-    def _customers(self, sessions: Sequence[Session]) -> list[CustomerRecord]:
+    def _customers(self, sessions: Sequence[Session]) -> list[Customer]:
         names = list({session.customer_id for session in sessions if session.customer_id})
-        records: dict[str | None, CustomerRecord] = {}
+        records: dict[str | None, Customer] = {}
         if self.outage is None:
             try:
                 for name, value in zip(names, self._store.customers(names), strict=True):
                     if value is not None:
-                        records[name] = self._decode(name, value)
+                        records[name] = self._decoder.decode(name, value)
             except Unavailable as error:
                 self._fail(error)
-        return [records.get(session.customer_id, _NOBODY) for session in sessions]
-
-    def _decode(self, name: str, value: bytes) -> CustomerRecord:
-        try:
-            return CustomerRecord.of(wire.decode(value, MAX_RECORD_BYTES))
-        except BadInput as error:
-            if monotonic() - self._complained_at > 1:  # a broken pipeline breaks every record
-                self._complained_at = monotonic()
-                log.error("corrupt customer record", customer=name, cause=str(error))
-            return _CORRUPT
+        return [records.get(session.customer_id, NOBODY) for session in sessions]
 
     def _segments(self, names: list[str]) -> dict[str, Entry]:
         entries = self.cache.look_up(names)
@@ -122,20 +111,20 @@ class Models:
         return entries
 
     def _combine(
-        self, session: Session, customer: CustomerRecord, entries: dict[str, Entry], down: bool
+        self, session: Session, customer: Customer, entries: dict[str, Entry], down: bool
     ) -> Model | None:
-        degraded = down or customer is _CORRUPT
+        degraded = down or customer is CORRUPT
         for name in (customer.segment, session.segment, DEFAULT):
             entry = entries.get(name, ABSENT) if name else ABSENT
             degraded |= entry.faulty
             if entry.segment:
                 source: ModelSource = "default" if name == DEFAULT else "segment"
-                if customer.weights or customer.v0:
+                if customer.overrides.size or customer.v0:
                     source = "customer"
                 v0 = customer.v0 or entry.segment.v0
-                return Model(source, v0, entry.segment, customer.weights, degraded)
-        if customer.v0 and customer.weights:
-            return Model("customer", customer.v0, self._blank, customer.weights, degraded)
+                return Model(source, v0, entry.segment, customer.overrides, degraded)
+        if customer.v0 and customer.overrides.size:
+            return Model("customer", customer.v0, self._blank, customer.overrides, degraded)
         return None
 
     def _fail(self, error: Unavailable) -> None:

@@ -1,7 +1,7 @@
 """Redis. Every call here raises Unavailable, within the timeout, if Redis fails."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Sequence, Set
+from contextlib import contextmanager, suppress
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -37,7 +37,9 @@ def address_of(url: str) -> str:
 
 class ModelStore:
     def __init__(self, url: str, prefix: str, *, cluster: bool, timeout: float) -> None:
-        self.address, self._prefix = address_of(url), prefix
+        self.address, self._prefix, self._cluster = address_of(url), prefix, cluster
+        self._watch: Any = None
+        self._watched: Set[str] = set()
         # No retries here: the worker answers from its cache, and tries again in the background.
         options: dict[str, Any] = {
             "socket_timeout": timeout,
@@ -78,6 +80,25 @@ class ModelStore:
                 else:
                     yield name, self._redis.get(self.key("segment", name)) if size else None
 
+    def maybe_changed(self, segments: Set[str]) -> Set[str]:
+        """Those segments that may have been written since the last call. One thread may call it.
+
+        WATCH makes an empty transaction fail once a key is written, which spares reading them all
+        again and again. A cluster's transactions cannot span keys, so there all are suspect.
+        """
+        old, watched, self._watch, self._watched = self._watch, self._watched, None, set()
+        if self._cluster:
+            return segments
+        with suppress(redis.RedisError):  # WATCH may be forbidden, or the connection lost
+            new = self._redis.pipeline()
+            new.watch(*(self.key("segment", name) for name in segments))  # before the old one ends
+            self._watch, self._watched = new, segments
+        if old is not None:
+            with suppress(redis.RedisError), old:
+                old.execute()
+                return segments - watched
+        return segments
+
     def has_segment(self, name: str) -> bool:
         with self._faults():
             return bool(self._redis.exists(self.key("segment", name)))
@@ -117,6 +138,7 @@ class ModelStore:
         try:
             yield
         except (redis.RedisError, RedisClusterException, OSError) as error:
+            self._watched = set()  # a read that the watch vouched for may not have happened
             cause = " ".join(str(error).split())[:300]
             if isinstance(error, redis.exceptions.MovedError):
                 cause = "it is a cluster: set ASSORT_REDIS_CLUSTER=true"

@@ -6,10 +6,9 @@ from itertools import repeat
 from typing import TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from assort_stream.messages import ModelSource
-from assort_stream.models.records import SegmentRecord
+from assort_stream.models.records import CustomerRecord, SegmentRecord
 from assort_stream.oracles.compiled import kernel
 from assort_stream.probe import Floats
 from assort_stream.vocabulary import Vocabulary
@@ -22,7 +21,7 @@ class Segment:
     """A segment's weights as a vector over the vocabulary, which it follows as that grows."""
 
     def __init__(self, name: str | None, record: SegmentRecord, vocabulary: Vocabulary) -> None:
-        self.name, self.v0, self.vocabulary = name, record.v0, vocabulary
+        self.name, self.v0, self._vocabulary = name, record.v0, vocabulary
         self._default_weight = record.default_weight
         self._vector = np.empty(0)
         self._strays = dict(record.weights)  # of items that have no position yet
@@ -35,12 +34,27 @@ class Segment:
     def vector(self, count: int) -> Floats:
         """The weights of at least the first `count` positions."""
         if len(self._vector) < count:
-            new, before = self.vocabulary.ids[len(self._vector) : count], len(self._strays)
+            new, before = self._vocabulary.ids[len(self._vector) : count], len(self._strays)
             added = [self._strays.pop(item, self._default_weight) for item in new]
             self._vector = np.concatenate([self._vector, added])
             if len(self._strays) < before // 2:
                 self._strays = dict(self._strays)  # a dict never gives memory back
         return self._vector
+
+
+@dataclass(frozen=True, slots=True)
+class Customer:
+    segment: str | None
+    v0: float | None
+    overrides: Floats  # a row of positions, inf for an item that has none, over a row of weights
+    complete_below: float  # no item with a lower position is missing from the overrides
+
+    @classmethod
+    def of(cls, record: CustomerRecord, vocabulary: Vocabulary) -> "Customer":
+        known = len(vocabulary.positions)  # read first, since the follower may be adding more
+        positions = list(map(vocabulary.positions.get, record.weights, repeat(np.inf)))
+        overrides = np.array([positions, list(record.weights.values())], np.float64)
+        return cls(record.segment, record.v0, overrides, known if np.inf in positions else np.inf)
 
 
 @dataclass(slots=True)
@@ -50,7 +64,7 @@ class Model:
     source: ModelSource
     v0: float
     segment: Segment
-    overrides: dict[str, float]
+    overrides: Floats
     degraded: bool
 
     def with_weights(self, count: int, use: Callable[[Floats], _Result]) -> _Result:
@@ -59,22 +73,18 @@ class Model:
         The overrides are written into the segment's vector and taken out again, because a copy
         would cost every event time for every item in the shop. So only one thread may call this.
         """
-        vector, overrides = self.segment.vector(count), self.overrides
-        if not overrides:
-            return use(vector)
-        found = map(self.segment.vocabulary.positions.get, overrides, repeat(count))
-        positions = np.fromiter(found, np.int64, len(overrides))
-        values = np.fromiter(overrides.values(), np.float64, len(overrides))
-        exchange(vector, count, positions, values)
+        vector = self.segment.vector(count)
+        exchange(vector, self.overrides)
         try:
             return use(vector)
         finally:
-            exchange(vector, count, positions, values)
+            exchange(vector, self.overrides)
 
 
 @kernel
-def exchange(vector: Floats, count: int, positions: NDArray[np.int64], values: Floats) -> None:
-    """Swap the values with the vector's, at those positions that are below `count`."""
-    for place, position in enumerate(positions):
-        if position < count:
-            vector[position], values[place] = values[place], vector[position]
+def exchange(vector: Floats, overrides: Floats) -> None:
+    """Swap the overrides' weights with the vector's, wherever it has their positions."""
+    for column in range(overrides.shape[1]):
+        if overrides[0, column] < len(vector):
+            position = int(overrides[0, column])
+            vector[position], overrides[1, column] = overrides[1, column], vector[position]

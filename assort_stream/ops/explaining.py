@@ -33,7 +33,7 @@ def explain(settings: Connection, session: Session, answer: Answer) -> dict[str,
     return {
         "segment": model.segment.name,
         "v0": model.v0,
-        "personal_weights": len(model.overrides),
+        "personal_weights": model.overrides.shape[1],
         "prices": [catalog.items.prices.get(item) for item in answer.items],
         "runners_up": rank(catalog, placement, session, model, answer),
     }

@@ -15,6 +15,6 @@ def warm_kernels() -> None:
     sets = ExactOracle(*group_sets(start, items), ones, np.ones(1, np.bool_), [0])
     sets.probe_for(ones, 1.0, ())(0.0)
     annoy.warm(sets)
-    exchange(ones, 0, start, ones)
+    exchange(ones, np.zeros((2, 0)))
     for min_items in (0, 1):
         Optimizer.with_capacity(ones, 1, min_items).solve(ones, 1.0)

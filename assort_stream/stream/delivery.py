@@ -14,6 +14,7 @@ from kafka.errors import KafkaError
 
 from assort_stream.stream import connect
 from assort_stream.stream.letters import Outgoing
+from assort_stream.stream.partitioner import CompiledPartitioner
 from assort_stream.stream.settings import Settings
 from assort_stream.stream.topics import Record
 
@@ -32,7 +33,9 @@ class Channel:
     def __init__(self, settings: Settings, **producer_options: Any) -> None:
         self._delivered: Offsets = {}
         with ExitStack() as stack:
-            self._producer = connect.producer(settings, **producer_options)
+            self._producer = connect.producer(
+                settings, partitioner=CompiledPartitioner(), **producer_options
+            )
             stack.callback(_quietly, self._producer.close, 0)
             if "transactional_id" in producer_options:
                 self._producer.init_transactions()  # aborts what an earlier channel left open

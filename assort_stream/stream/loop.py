@@ -69,6 +69,9 @@ class Loop:
     def _serve(self, channel: Channel, batch: Batch) -> None:
         with metrics.STAGES["decode"].time():
             records, sessions, letters = self._decode(batch)
+        # The snapshot first: the models then know every item that it has.
+        stale, snapshot = self._follower.doubt is not None, self._follower.snapshot
+        assert snapshot
         with metrics.STAGES["models"].time():
             models = self._models.for_sessions(sessions)
         if not all(models) and (cause := self._models.lack or self._models.outage):
@@ -76,8 +79,6 @@ class Loop:
             self._wait(f"paused: {cause}")
             return
         with metrics.STAGES["solve"].time():
-            stale, snapshot = self._follower.doubt is not None, self._follower.snapshot
-            assert snapshot
             for record, session, model in zip(records, sessions, models, strict=True):
                 letters.append(self._answer(record, session, model, snapshot, stale))
         with metrics.STAGES["deliver"].time():

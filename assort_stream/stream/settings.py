@@ -115,7 +115,7 @@ class Settings(Connection):
     )
     redis_timeout: Seconds = _setting(0.5, "Seconds to wait for Redis before answering without it.")
     model_cache_mb: float = _setting(256.0, "Memory for cached segments, in MiB.", gt=0, le=1e7)
-    model_refresh_seconds: Seconds = _setting(10.0, "How often cached segments are read again.")
+    model_refresh_seconds: Seconds = _setting(10.0, "How often to look for rewritten segments.")
     loss_sample_rate: float = _setting(
         0.01, "The share of Annoy's answers to check against the exact index.", ge=0, le=1
     )

@@ -16,6 +16,7 @@ from assort_stream.serving.warm import warm_kernels
 from assort_stream.stream import connect, health, logs, metrics
 from assort_stream.stream.follower import Follower
 from assort_stream.stream.loop import Loop
+from assort_stream.stream.partitioner import murmur2
 from assort_stream.stream.replica import Replica
 from assort_stream.stream.settings import Settings
 from assort_stream.vocabulary import Vocabulary
@@ -68,6 +69,7 @@ def serve(settings: Settings, listener: socket.socket, stop: Event) -> None:
         log.info("starting", version=__version__, port=listener.getsockname()[1])
         try:
             warm_kernels()
+            murmur2(b"")
             gc.freeze()
             loop.run()
         finally:

@@ -9,6 +9,7 @@ from assort_stream.catalog.segments import open_segment, segment_name, write_seg
 from assort_stream.catalog.state import Catalog
 from assort_stream.errors import BadInput
 from assort_stream.messages import Session, update_of
+from assort_stream.models.customers import NOBODY
 from assort_stream.models.records import SegmentRecord
 from assort_stream.models.weights import Model, Segment
 from assort_stream.serving.decide import decide
@@ -47,7 +48,7 @@ def fold(updates):
 
 def revenues(snapshot, exclude=()):
     segment = Segment("s", SegmentRecord(v0=1, weights=WEIGHTS), snapshot.vocabulary)
-    model = Model("default", 1.0, segment, {}, False)
+    model = Model("default", 1.0, segment, NOBODY.overrides, False)
     sessions = [Session(session_id="s", placement=p, exclude=exclude) for p in snapshot.engines]
     return {s.placement: decide(s, "e", snapshot, model).expected_revenue for s in sessions}
 

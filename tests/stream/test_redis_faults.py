@@ -81,6 +81,22 @@ def test_corrupt_records_degrade_and_rewritten_ones_are_picked_up(shop):
     shop.until({"model": "default", "degraded": False}, segment="young")
 
 
+def test_unchanged_segments_are_not_read_again(shop):
+    def calls(command):
+        return shop.redis.info("commandstats").get(f"cmdstat_{command}", {"calls": 0})["calls"]
+
+    def gets_after_three_checks():
+        before = calls("exec")
+        eventually(lambda: calls("exec") >= before + 3)
+        return calls("get")
+
+    shop.worker("--model-refresh-seconds", 0.1)
+    shop.ask(segment="young")
+    assert gets_after_three_checks() == gets_after_three_checks()
+    shop.model("segment", "young", v0=1, weights={"milk": 1})
+    shop.until({"assortment_id": "basics"}, segment="young")
+
+
 def test_with_no_model_at_all_the_worker_pauses_and_commits_nothing(shop):
     shop.redis.flushall()
     shop.send({"session_id": "s", "event_id": "waiting"}).get(30)

@@ -1,0 +1,34 @@
+"""Putting a prepared folder on the servers, as it is or several times over."""
+
+from contextlib import closing
+
+from assort_stream import wire
+from assort_stream.limits import MAX_RECORD_BYTES
+from assort_stream.messages import Assortment, Update
+from assort_stream.ops.folder import Prepared
+from assort_stream.stream import connect, topics
+from assort_stream.stream.publisher import Publisher
+from assort_stream.stream.settings import Connection
+
+
+def stock_up(shop: Connection, prepared: Prepared, copies: int = 1) -> None:
+    """Further copies go to collections of their own, and every segment gets all of their items."""
+    topics.create(shop, 1, 1)
+    suffixes = ["", *(f"-{copy}" for copy in range(1, copies))]
+    customers = [(name, v) for (kind, name), v in prepared.models.items() if kind == "customer"]
+    with closing(Publisher(shop)) as publisher, closing(connect.model_store(shop)) as store:
+        for suffix in suffixes:
+            publisher.updates([_renamed(update, suffix) for update in prepared.updates.values()])
+            store.write(("customer", name + suffix, value) for name, value in customers)
+        for (kind, name), value in prepared.models.items():
+            if kind == "segment":
+                record = wire.decode(value, MAX_RECORD_BYTES)
+                weights = {item + s: w for s in suffixes for item, w in record["weights"].items()}
+                store.write([(kind, name, wire.encode(record | {"weights": weights}, "msgpack"))])
+
+
+def _renamed(update: Update, suffix: str) -> Update:
+    if isinstance(update, Assortment):
+        items = tuple(item + suffix for item in update.items)
+        return Assortment(id=update.id + suffix, collection=update.collection + suffix, items=items)
+    return update.model_copy(update={"id": update.id + suffix})
