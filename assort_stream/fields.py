@@ -44,11 +44,11 @@ def _whole(value: Any) -> Any:
     return int(value) if type(value) is float and value.is_integer() else value
 
 
-def _id_schema(**lengths: Any) -> GetPydanticSchema:
+def _id_schema(**string: Any) -> GetPydanticSchema:
     # Strings, nearly all of the traffic, are checked without a call into Python.
     schema = core_schema.union_schema(
         [
-            core_schema.str_schema(strict=True, **lengths),
+            core_schema.str_schema(**string),
             core_schema.no_info_plain_validator_function(_spelled_out),
         ],
         mode="left_to_right",
@@ -62,7 +62,7 @@ def _id_schema(**lengths: Any) -> GetPydanticSchema:
 
 Id = Annotated[
     str,
-    _id_schema(min_length=1, max_length=MAX_ID_LENGTH),
+    _id_schema(strict=True, min_length=1, max_length=MAX_ID_LENGTH),
     WithJsonSchema({"type": ["string", "integer"], "minLength": 1, "maxLength": MAX_ID_LENGTH}),
 ]
 # An id that is only looked up. Checking its length would copy it, and a wrong one finds nothing.
@@ -78,7 +78,7 @@ def present(fields: Any) -> Any:
     """A field that is null or an empty string counts as left out."""
     if not isinstance(fields, dict) or all(fields.values()):
         return fields
-    return {name: value for name, value in fields.items() if value is not None and value != ""}
+    return {name: value for name, value in fields.items() if value not in (None, "", b"")}
 
 
 class Message(BaseModel):

@@ -36,15 +36,19 @@ def encode(fields: Mapping[str, Any], form: Format) -> bytes:
     return encoder(form)(fields)
 
 
-def decode(value: bytes | None, max_bytes: int) -> dict[Any, Any]:
-    """One map. Raises BadInput, and nothing else, for bytes that are not one."""
+def decode(value: bytes | None, max_bytes: int, raw: bool = False) -> dict[Any, Any]:
+    """One map. Raises BadInput, and nothing else, for bytes that are not one.
+
+    `raw` leaves msgpack's strings as bytes, but for the fields' names. It is for maps of weights:
+    msgpack interns every key that it decodes, which takes three times as long as the rest.
+    """
     if not value:
         raise BadInput("the value is null" if value is None else "the value is empty")
     check_size(value, max_bytes)
     registered = value[0] == 0 and len(value) > _REGISTRY_HEADER
     body = value[_REGISTRY_HEADER:] if registered else value
     try:
-        fields = _msgpack(body) if body[0] in _MSGPACK_MAPS else _json(body)
+        fields = _msgpack(body, raw) if body[0] in _MSGPACK_MAPS else _json(body)
     except BadInput:
         if lookalike := _lookalike(value, registered):
             raise BadInput(f"the value looks like {lookalike}; send msgpack or JSON") from None
@@ -72,11 +76,14 @@ def check_unknown(fields: dict[Any, Any], known: Collection[str]) -> None:
     raise BadInput(_TOO_DEEP)
 
 
-def _msgpack(body: bytes) -> Any:
+def _msgpack(body: bytes, raw: bool) -> Any:
     try:
         # A list is allocated at the length that its header claims, before it is read.
         longest = min(MAX_LIST_LENGTH, len(body))
-        return msgpack.unpackb(body, strict_map_key=False, max_array_len=longest)
+        fields = msgpack.unpackb(body, raw=raw, strict_map_key=False, max_array_len=longest)
+        if raw:
+            return {k.decode() if type(k) is bytes else k: v for k, v in fields.items()}
+        return fields
     except msgpack.StackError:
         raise BadInput(_TOO_DEEP) from None
     except (ValueError, TypeError, OverflowError, msgpack.UnpackException) as error:

@@ -30,6 +30,7 @@ class Scale:
     literal_sets: int = 12_800
     static_items: int = 3_000
     adxopt_items: int = 15_000
+    highs_items: int = 15_000
 
 
 QUICK = Scale(11, 500, 3_000, (100, 400), (100, 400), (100, 200), 200, 100)
@@ -107,8 +108,9 @@ def _capacity_methods(instance: Instance, most: int, scale: Scale) -> dict[str, 
     prices = instance.prices
     methods: dict[str, Method] = {
         OURS: revenue_of(Optimizer.with_capacity(prices, most)),
-        HIGHS: LinearProgramme(prices, most),
     }
+    if len(prices) <= scale.highs_items:
+        methods[HIGHS] = LinearProgramme(prices, most)
     if len(prices) <= scale.adxopt_items:
         methods["ADXOpt"] = partial(adxopt, prices, most)
     if len(prices) <= scale.static_items:

@@ -21,7 +21,7 @@ from assort_stream.messages import (
     decode_update,
     encode_update,
 )
-from assort_stream.models.records import encode_record
+from assort_stream.models.records import CustomerRecord, encode_record
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=300)
 
@@ -135,6 +135,13 @@ def test_a_tombstone_and_a_deleted_flag_are_the_same_removal():
 def test_a_bad_model_is_refused(kind, fields):
     with pytest.raises(BadInput, match=f"{kind} 'x'"):
         encode_record({"type": kind, "id": "x", **fields})
+
+
+def test_a_model_record_means_the_same_in_both_encodings():
+    fields = {"segment": "", "v0": None, "weights": {7: 1, "é": 0.5}, "note": "x"}
+    for value in (msgpack.packb(fields), json.dumps(fields).encode()):
+        assert CustomerRecord.decode(value) == CustomerRecord(weights={"7": 1, "é": 0.5})
+    assert CustomerRecord.decode(msgpack.packb({"segment": "é"})).segment == "é"
 
 
 KINDS = (Session, Item, Stock, Assortment, Placement, Capacity, Reference, Removal)

@@ -5,9 +5,7 @@ from time import monotonic
 
 import structlog
 
-from assort_stream import wire
 from assort_stream.errors import BadInput
-from assort_stream.limits import MAX_RECORD_BYTES
 from assort_stream.models.records import CustomerRecord
 from assort_stream.models.weights import Customer
 from assort_stream.vocabulary import Vocabulary
@@ -34,7 +32,7 @@ class CustomerDecoder:
         if customer and customer.complete_below >= len(self._vocabulary.positions):
             return customer
         try:
-            record = CustomerRecord.of(wire.decode(value, MAX_RECORD_BYTES))
+            record = CustomerRecord.decode(value)
         except BadInput as error:
             if monotonic() - self._complained_at > 1:  # a broken pipeline breaks every record
                 self._complained_at = monotonic()

@@ -1,6 +1,6 @@
 """The records in Redis."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field
 
@@ -13,7 +13,13 @@ Weights = Annotated[dict[Key, Weight], Field(default_factory=dict, fail_fast=Tru
 RecordKind = Literal["segment", "customer"]
 
 
-class SegmentRecord(Message):
+class _Record(Message):
+    @classmethod
+    def decode(cls, value: bytes) -> Self:
+        return cls.of(wire.decode(value, MAX_RECORD_BYTES, raw=True))
+
+
+class SegmentRecord(_Record):
     """The preference weights of a group of customers, and the weight of buying nothing."""
 
     v0: NoPurchase
@@ -21,7 +27,7 @@ class SegmentRecord(Message):
     default_weight: Weight = 0.0
 
 
-class CustomerRecord(Message):
+class CustomerRecord(_Record):
     """Where one customer differs from their segment."""
 
     segment: Id | None = None

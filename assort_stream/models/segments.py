@@ -8,9 +8,7 @@ from threading import Lock
 
 import structlog
 
-from assort_stream import wire
 from assort_stream.errors import BadInput
-from assort_stream.limits import MAX_RECORD_BYTES
 from assort_stream.messages import DEFAULT
 from assort_stream.models.records import SegmentRecord
 from assort_stream.models.weights import Segment
@@ -100,7 +98,7 @@ class SegmentCache:
         try:
             if isinstance(value, BadInput):
                 raise value
-            record = SegmentRecord.of(wire.decode(value, MAX_RECORD_BYTES))
+            record = SegmentRecord.decode(value)
         except BadInput as error:
             log.error("corrupt segment record", segment=name, cause=str(error))
             return Entry(old.segment, True, fingerprint)

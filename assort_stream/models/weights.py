@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import repeat
+from itertools import chain, repeat
 from typing import TypeVar
 
 import numpy as np
@@ -42,7 +42,7 @@ class Segment:
         return self._vector
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Customer:
     segment: str | None
     v0: float | None
@@ -53,8 +53,10 @@ class Customer:
     def of(cls, record: CustomerRecord, vocabulary: Vocabulary) -> "Customer":
         known = len(vocabulary.positions)  # read first, since the follower may be adding more
         positions = list(map(vocabulary.positions.get, record.weights, repeat(np.inf)))
-        overrides = np.array([positions, list(record.weights.values())], np.float64)
-        return cls(record.segment, record.v0, overrides, known if np.inf in positions else np.inf)
+        cells = chain(positions, record.weights.values())
+        overrides = np.fromiter(cells, np.float64, 2 * len(positions)).reshape(2, len(positions))
+        complete_below = known if sum(positions) == np.inf else np.inf
+        return cls(record.segment, record.v0, overrides, complete_below)
 
 
 @dataclass(slots=True)
