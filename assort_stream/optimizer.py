@@ -22,17 +22,14 @@ from assort_stream.oracles.rules import Rules
 from assort_stream.probe import Floats, Oracle, Positions, Reply
 from assort_stream.search import Search, SearchName
 
-# `auto` turns to Annoy at this many sets. docs/performance.md has the crossover behind it.
-ANNOY_FROM = 10_000_000
 _ALWAYS_CHECKED = 4_096  # weights; in a longer vector, only those that some set uses
 
 
-def resolve_index(index: IndexName, set_count: int) -> Literal["exact", "annoy"]:
+def resolve_index(index: IndexName) -> Literal["exact", "annoy"]:
+    """`auto` is exact at every size: docs/performance.md finds none at which Annoy is faster."""
     if index not in get_args(IndexName):
         raise BadInput(f"index must be one of {get_args(IndexName)}, not {index!r}")
-    if index == "auto":
-        return "annoy" if set_count >= ANNOY_FROM else "exact"
-    return index
+    return "exact" if index == "auto" else index
 
 
 def default_search(index: str) -> SearchName:
@@ -102,7 +99,7 @@ class Optimizer:
         checked = _as_prices(prices)
         start, items = arrays.as_sets(sets, len(checked))
         count = len(start) - 1
-        index = resolve_index(index, count)
+        index = resolve_index(index)
         plan = Search(search or default_search(index), seed=seed, **tuning)
         groups, used = group_sets(start, items)
         exact = ExactOracle(groups, used, checked, np.ones(count, np.bool_), range(count))

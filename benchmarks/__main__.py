@@ -43,7 +43,7 @@ def main(
         return instances.synthetic(WEIGHT_MODELS[0], scale.items, 5, sets)
 
     known: dict[str, Callable[[], str]] = {
-        "headline": lambda: f"{solver.headline(mined(), scale)}\n\nMeasured on {_machine()}.",
+        "headline": lambda: f"{solver.headline(mined(), scale, folder)}\n\nOn {_machine()}.",
         "sets": lambda: solver.against_sets(mined(), scale, folder),
         "items": lambda: solver.against_items(mined(), scale, folder),
         "building": lambda: building.run([*mined(), million()]),

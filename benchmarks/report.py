@@ -66,8 +66,27 @@ def plot(path: Path, size_name: str, panels: Mapping[str, Curves], losses: bool)
         grid[1, 0].yaxis.set_major_formatter(PercentFormatter(1))
     legend = grid[0, 0].get_legend_handles_labels()
     figure.legend(*legend, loc="outside upper center", ncols=6, frameon=False)
+    _save(figure, path)
+
+
+def plot_ratios(path: Path, bars: Mapping[str, tuple[float, str]]) -> None:
+    """For each instance, how many times faster the exact answer comes, and than what."""
+    figure = Figure(figsize=(9, 0.36 * len(bars) + 0.9), layout="constrained")
+    axes = figure.subplots()
+    names, ratios = [name.replace("$", r"\$") for name in bars], [r for r, _ in bars.values()]
+    drawn = axes.barh(names, ratios, height=0.6, color=_COLOURS[1], log=True)
+    axes.bar_label(drawn, [f"{times(r)} {baseline}" for r, baseline in bars.values()], padding=4)
+    axes.set(
+        xlim=(min(1, *ratios), 100 * max(ratios)), xlabel="times faster, with the same optimum"
+    )
+    axes.invert_yaxis()
+    axes.spines[["top", "right"]].set_visible(False)
+    _save(figure, path)
+
+
+def _save(figure: Figure, path: Path) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
-    figure.savefig(path, metadata={"Date": None} if path.suffix == ".svg" else None)
+    figure.savefig(path, metadata={"Date": None})
 
 
 def put_section(page: Path, name: str, body: str) -> None:

@@ -36,11 +36,12 @@ class Scale:
 QUICK = Scale(11, 500, 3_000, (100, 400), (100, 400), (100, 200), 200, 100)
 
 
-def headline(mined: list[Instance], scale: Scale) -> str:
-    rows = []
+def headline(mined: list[Instance], scale: Scale, out: Path) -> str:
+    rows, bars = [], {}
 
     def add(name: str, results: dict[str, Result], baseline: str) -> None:
         base = results.pop(baseline).seconds
+        bars[name] = base / results[EXACT].seconds, baseline
         for method, result in results.items():
             speed = times(base / result.seconds)
             lost = f"{result.loss:.2%}" if result.loss > 1e-9 else "0"
@@ -62,6 +63,7 @@ def headline(mined: list[Instance], scale: Scale) -> str:
             {EXACT if m == OURS else m: r for m, r in race(instance, methods, methods).items()},
             HIGHS,
         )
+    report.plot_ratios(out / "plots" / "headline.svg", bars)
     return report.table(["Instance", "Method", "Time", "Baseline", "Speed", "Loss"], rows, 2)
 
 

@@ -82,10 +82,10 @@ class Catalog:
                 oracle = CapacityOracle(prices, self._quotas_of(name, placement.capacity))
                 engines[name] = Engine.of(placement, "exact", oracle, oracle)
                 continue
-            source, held = placement.collection, parts.get(placement.collection, [])
+            source = placement.collection
             if source not in oracles:
-                oracles[source] = oracles_over(held, prices)
-            index = resolve_index(placement.index, sum(part.size for part in held))
+                oracles[source] = oracles_over(parts.get(source, []), prices)
+            index = resolve_index(placement.index)
             if index == "annoy":
                 self.annoy_collections.add(source)
             by_index = oracles[source]

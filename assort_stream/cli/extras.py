@@ -14,5 +14,5 @@ def require(extra: Literal["offline", "demo"]) -> None:
     if missing:
         raise Unavailable(
             f"this command needs assort-stream[{extra}] ({missing[0]} is missing): "
-            f"in a clone, run pip install '.[{extra}]'"
+            f"install it again with that extra, as pip install '.[{extra}]' does in a clone"
         )

@@ -32,6 +32,7 @@ class Channel:
 
     def __init__(self, settings: Settings, **producer_options: Any) -> None:
         self._delivered: Offsets = {}
+        self._commit_failed = False
         with ExitStack() as stack:
             self._producer = connect.producer(
                 settings, partitioner=CompiledPartitioner(), **producer_options
@@ -65,6 +66,9 @@ class Channel:
         batch: Batch = self._consumer.poll(_POLL_MS)
         if not batch:
             self._delivered = {}  # they have landed, and a rebalance may move the partitions on
+            if self._commit_failed:  # and no later batch may come to make up for it
+                self._commit_failed = False
+                self._consumer.commit_async(None, self._note_commit)  # all consumed is delivered
         return batch
 
     def rewind(self, batch: Batch) -> None:
@@ -84,12 +88,17 @@ class Channel:
         """Raises KafkaError if the batch may not have been committed."""
         self._send(letters)
         self._delivered.update(offsets := _offsets_after(batch))
-        self._consumer.commit_async(offsets, _note_failed_commit)
+        self._consumer.commit_async(offsets, self._note_commit)
 
     def _send(self, letters: list[Outgoing]) -> None:
         send = self._producer.send
         futures = [send(topic, value, key, headers) for topic, key, value, headers, _, _ in letters]
         connect.acknowledged(self._producer, futures)
+
+    def _note_commit(self, _offsets: Offsets, response: Any) -> None:
+        if isinstance(response, Exception):
+            self._commit_failed = True
+            log.warning("a commit failed; some events may repeat", cause=connect.one_line(response))
 
     def _commit_for_sure(self) -> None:
         if owned := self._delivered.keys() & self._consumer.assignment():
@@ -130,8 +139,3 @@ def _offsets_after(batch: Batch) -> Offsets:
 def _quietly(close: Any, *arguments: object) -> None:
     with suppress(KafkaError):
         connect.within(_CLOSE_SECONDS, close, *arguments)
-
-
-def _note_failed_commit(_offsets: Offsets, response: Any) -> None:
-    if isinstance(response, Exception):
-        log.warning("a commit failed; some events may repeat", cause=connect.one_line(response))

@@ -56,4 +56,4 @@ def test_quick_mode_checks_every_answer_and_writes_the_page(tmp_path, own_broker
     subprocess.run(command, check=True)
     page = (tmp_path / "performance.md").read_text()
     assert all(f"<!-- /{section} -->" in page for section in sections)
-    assert len(list(tmp_path.glob("plots/*.svg"))) == 3
+    assert len(list(tmp_path.glob("plots/*.svg"))) == 4

@@ -1,0 +1,78 @@
+"""The manual says what the product does."""
+
+import os
+import re
+import signal
+import subprocess
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+import pytest
+from prometheus_client import REGISTRY
+
+from assort_stream.messages import decode_update
+from assort_stream.stream import metrics  # noqa: F401  (importing it registers them)
+from assort_stream.stream.settings import Settings
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def read(page):
+    return (ROOT / page).read_text(encoding="utf-8")
+
+
+def blocks(page, language):
+    return re.findall(f"```{language}\n(.*?)```", read(page), re.DOTALL)
+
+
+def test_the_walkthrough_runs_as_written(tmp_path):
+    script = "\n".join(blocks("docs/walkthrough.md", "bash"))
+    variables = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+    with (tmp_path / "output").open("w") as output:
+        shell = subprocess.Popen(
+            ["bash", "-ec", script], cwd=tmp_path, env=variables, stdout=output, process_group=0
+        )
+    try:
+        assert shell.wait(400) == 0
+    finally:
+        with suppress(ProcessLookupError):
+            os.killpg(shell.pid, signal.SIGKILL)
+    text = (tmp_path / "output").read_text()
+    first, _, last = text.partition("Within capacity")
+    assert "proven optimal" in first
+    assert ("milk" in last, "wine" in last) == (True, False)
+    assert (tmp_path / "report.html").exists()
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/algorithms.md"])
+def test_python_examples_run(page):
+    (example,) = blocks(page, "python")
+    names = {}
+    exec(example, names)
+    assert names["best"].upper_bound == names["best"].revenue > 0
+
+
+def test_the_example_updates_are_valid():
+    (examples,) = (block for block in blocks("docs/messages.md", "json") if '"type"' in block)
+    kinds = {decode_update(None, line.encode()).type for line in examples.splitlines()}
+    assert kinds == {"item", "stock", "assortment", "placement"}
+
+
+def test_every_setting_and_metric_is_documented_and_no_other():
+    variables = set(re.findall(r"^\| `(ASSORT_\w+)`", read("docs/settings.md"), re.MULTILINE))
+    assert variables == {f"ASSORT_{name.upper()}" for name in Settings.model_fields}
+    named = re.findall(r"`(assort_\w+)", read("docs/operations.md"))
+    real = {family.name for family in REGISTRY.collect() if family.name.startswith("assort_")}
+    assert {name.removesuffix("_total") for name in named} == real
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", read(page)):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", read(target), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
