@@ -14,7 +14,7 @@ import numpy as np
 from assort_stream.catalog.segments import segment_name, write_segment
 from assort_stream.catalog.sets import Sets
 
-_HUNG_AFTER = 120.0  # seconds, and as much again for every 50,000 sets
+_HUNG_AFTER = 600.0  # seconds, and as much again for every 50,000 sets: a busy machine starves it
 
 
 class Build:

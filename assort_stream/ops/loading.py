@@ -36,6 +36,9 @@ def load(
     prepared = read_prepared(folder)
     if prune and not (prepared.updates and ("segment", DEFAULT) in prepared.models):
         raise BadInput(f"{folder} has no updates or no default segment: --prune would stop answers")
+    for name, lines in (("updates", prepared.updates), ("models", prepared.models)):
+        if not lines:
+            progress(f"Warning: {name}.jsonl is empty")
     progress("Comparing it with the servers")
     tally: Tally = Counter()
     with closing(connect.model_store(settings)) as store, closing(Publisher(settings)) as publisher:

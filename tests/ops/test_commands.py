@@ -63,6 +63,7 @@ def test_prune_removes_what_the_folder_lost_and_spares_what_ops_own(shop):
     state = printed(shop, "catalog", "show")
     assert (state["items"], state["collections"]) == (3, {"default": 1, "xmas": 1})
     assert len(shop.redis.keys(f"{shop.prefix}:*")) == 1
+    assert "updates.jsonl is empty" in shop.run("load", folder(shop, [])).stdout
     assert "--prune" in shop.run("load", folder(shop, []), "--prune", status=1).stderr
 
 
