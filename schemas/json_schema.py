@@ -68,6 +68,8 @@ def _lenient(model: Schema, nested: dict[str, Schema]) -> Schema:
             value = _lenient(nested[value["$ref"].rpartition("/")[2]], nested)
         else:
             value = {k: v for k, v in value.items() if k not in ("title", "default")}
+        if "enum" in value:  # typing's cache gives a Literal the order of whichever came first
+            value["enum"] = sorted(value["enum"])
         if name == "category_limits":  # the keys of `weights` are only looked up, so not checked
             value["propertyNames"] = {"minLength": 1, "maxLength": MAX_ID_LENGTH}
         value |= _RANGES.get(name, {})
