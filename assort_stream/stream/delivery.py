@@ -10,7 +10,7 @@ from typing import Any, Self
 import structlog
 from kafka import OffsetAndMetadata, TopicPartition
 from kafka.coordinator.assignors.cooperative_sticky import CooperativeStickyAssignor
-from kafka.errors import KafkaError
+from kafka.errors import KafkaError, RebalanceInProgressError
 
 from assort_stream.stream import connect
 from assort_stream.stream.letters import Outgoing
@@ -25,13 +25,14 @@ Offsets = dict[TopicPartition, OffsetAndMetadata]
 
 _POLL_MS = 200
 _CLOSE_SECONDS = 3
+_LAST_COMMIT_TRIES = 10
 
 
 class Channel:
     """At least once: offsets are committed only after the broker has acknowledged every record."""
 
     def __init__(self, settings: Settings, **producer_options: Any) -> None:
-        self._delivered: Offsets = {}
+        self._uncommitted: Offsets = {}
         self._commit_failed = False
         with ExitStack() as stack:
             self._producer = connect.producer(
@@ -64,11 +65,9 @@ class Channel:
 
     def poll(self) -> Batch:
         batch: Batch = self._consumer.poll(_POLL_MS)
-        if not batch:
-            self._delivered = {}  # they have landed, and a rebalance may move the partitions on
-            if self._commit_failed:  # and no later batch may come to make up for it
-                self._commit_failed = False
-                self._consumer.commit_async(None, self._note_commit)  # all consumed is delivered
+        if not batch and self._commit_failed:  # no later batch may come to make up for it
+            self._commit_failed = False
+            self._consumer.commit_async(self._still_ours(), self._note_commit)
         return batch
 
     def rewind(self, batch: Batch) -> None:
@@ -87,7 +86,7 @@ class Channel:
     def deliver(self, batch: Batch, letters: list[Outgoing]) -> None:
         """Raises KafkaError if the batch may not have been committed."""
         self._send(letters)
-        self._delivered.update(offsets := _offsets_after(batch))
+        self._uncommitted.update(offsets := _offsets_after(batch))
         self._consumer.commit_async(offsets, self._note_commit)
 
     def _send(self, letters: list[Outgoing]) -> None:
@@ -95,14 +94,25 @@ class Channel:
         futures = [send(topic, value, key, headers) for topic, key, value, headers, _, _ in letters]
         connect.acknowledged(self._producer, futures)
 
-    def _note_commit(self, _offsets: Offsets, response: Any) -> None:
+    def _note_commit(self, offsets: Offsets, response: Any) -> None:
         if isinstance(response, Exception):
             self._commit_failed = True
             log.warning("a commit failed; some events may repeat", cause=connect.one_line(response))
+        else:
+            self._uncommitted = dict(self._uncommitted.items() - offsets.items())
+
+    def _still_ours(self) -> Offsets:
+        owned = self._consumer.assignment()
+        self._uncommitted = {p: mark for p, mark in self._uncommitted.items() if p in owned}
+        return dict(self._uncommitted)
 
     def _commit_for_sure(self) -> None:
-        if owned := self._delivered.keys() & self._consumer.assignment():
-            self._consumer.commit({p: self._delivered[p] for p in owned}, 2_000)
+        for _ in range(_LAST_COMMIT_TRIES):
+            try:
+                self._consumer.commit(self._still_ours(), 2_000)
+                return
+            except RebalanceInProgressError:
+                self._consumer.poll(_POLL_MS)  # finishes the rebalance; its records are not served
 
 
 class TransactionalChannel(Channel):

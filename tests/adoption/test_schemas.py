@@ -54,7 +54,9 @@ def variants(fields, names):
 
 
 def test_the_files_are_what_the_code_generates():
-    assert on_disk() == generated(), "run `python -m schemas`"
+    old, new = on_disk(), generated()
+    drifted = [path.name for path in old | new if old.get(path) != new.get(path)]
+    assert not drifted, "run `python -m schemas`"
 
 
 @pytest.mark.parametrize("name", samples())

@@ -6,6 +6,8 @@ import signal
 
 import pytest
 
+from assort_stream.stream.delivery import Channel
+from assort_stream.stream.settings import Settings
 from tests.support.ledger import Ledger
 from tests.support.shop import eventually, logged, stop, unpack
 
@@ -167,3 +169,15 @@ def test_thirty_faults_in_a_row(own_broker, open_shop, delivery):
             workers.append(worker)
             ledger.wait_for_progress()
     balance(ledger, delivery)
+
+
+def test_a_stop_in_the_middle_of_a_rebalance_still_commits(shop, apache):
+    """In this process, so that a rebalance can be put between the poll and the commit."""
+    shop.send({"session_id": "s"}).get(30)
+    with Channel(Settings.load(**dict(shop.settings))) as channel:
+        batch = eventually(channel.poll)
+        consumer = channel._consumer
+        consumer._coordinator.request_rejoin()
+        eventually(lambda: consumer.poll(0) or consumer.group_metadata().state != "<stable>")
+        channel.deliver(batch, [])
+    assert shop.committed() == 1
