@@ -11,3 +11,7 @@ class BadInput(AssortError, ValueError):
 
 class Unavailable(AssortError):
     """A server, topic, model or optional package is missing or does not answer."""
+
+
+def one_line(error: object) -> str:
+    return " ".join(str(error).split())[:300]

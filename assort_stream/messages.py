@@ -171,13 +171,16 @@ def update_key(update: Update) -> bytes:
     return f"{update.type}:{update.id}".encode()
 
 
+def stated(update: Update) -> dict[str, Any]:
+    """Its fields. Settings left at their defaults stay unsaid, and so follow the worker's."""
+    return {"type": update.type, **update.model_dump(exclude_defaults=True)}
+
+
 def encode_update(update: Update) -> tuple[bytes, bytes | None]:
     """The key and the value. A removal is a tombstone, which compaction clears away in time."""
     if isinstance(update, Removal):
         return update_key(update), None
-    # Settings left at their defaults stay unsaid, and so follow the worker's defaults.
-    fields = {"type": update.type, **update.model_dump(exclude_defaults=True)}
-    value = wire.encode(fields, "msgpack")
+    value = wire.encode(stated(update), "msgpack")
     wire.check_size(value, MAX_MESSAGE_BYTES)
     return update_key(update), value
 

@@ -28,10 +28,6 @@ def entry_of(assortment: Assortment, vocabulary: Vocabulary) -> bytes:
     return digest + array("i", map(vocabulary.add, items)).tobytes()
 
 
-def items_of(entry: bytes) -> list[int]:
-    return array("i", entry[_DIGEST:]).tolist()
-
-
 def digests_of(entries: Sequence[bytes]) -> Digests:
     return np.frombuffer(b"".join([entry[:_DIGEST] for entry in entries]), np.uint64)
 

@@ -189,10 +189,11 @@ def _compact(value: object) -> str:
 
 
 def _publish(settings: Connection, updates: list[Any], dry_run: bool = False) -> None:
+    from assort_stream.messages import stated
     from assort_stream.ops import editing
 
     if not dry_run:
         editing.publish(settings, *updates)
     for update in updates[:_SHOWN]:
-        say(_compact({"type": update.type, **update.model_dump(exclude_defaults=True)}))
+        say(_compact(stated(update)))
     say(f"{'Would publish' if dry_run else 'Published'} {len(updates):,} update(s).")

@@ -13,6 +13,7 @@ from typer import Option
 from assort_stream.cli import extras
 from assort_stream.errors import BadInput
 from assort_stream.offline.options import DateOrder, DecimalMark, Itemsets, Options, Reading
+from assort_stream.terminal import plain
 
 if TYPE_CHECKING:
     from assort_stream.offline.lines import Ledger
@@ -201,6 +202,5 @@ def _say(text: str) -> None:
 
 def _printable(text: str) -> str:
     """Column and file names are the user's: they may hold control codes, or not fit the locale."""
-    text = "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
     encoding = sys.stdout.encoding or "utf-8"
-    return text.encode(encoding, "backslashreplace").decode(encoding)
+    return plain(text).encode(encoding, "backslashreplace").decode(encoding)

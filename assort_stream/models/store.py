@@ -10,7 +10,7 @@ from redis.backoff import NoBackoff
 from redis.exceptions import RedisClusterException
 from redis.retry import Retry
 
-from assort_stream.errors import BadInput, Unavailable
+from assort_stream.errors import BadInput, Unavailable, one_line
 from assort_stream.limits import MAX_RECORD_BYTES
 from assort_stream.models.records import RecordKind
 
@@ -139,7 +139,7 @@ class ModelStore:
             yield
         except (redis.RedisError, RedisClusterException, OSError) as error:
             self._watched = set()  # a read that the watch vouched for may not have happened
-            cause = " ".join(str(error).split())[:300]
+            cause = one_line(error)
             if isinstance(error, redis.exceptions.MovedError):
                 cause = "it is a cluster: set ASSORT_REDIS_CLUSTER=true"
             elif isinstance(error, redis.AuthenticationError):

@@ -34,7 +34,7 @@ class ExactOracle:
         self.top_price = float(np.fmax.reduce(self._prices, initial=0.0))
 
     def probe_for(self, weights: Floats, no_purchase: float, exclude: Sequence[int]) -> Probe:
-        prices = self.prices_without(exclude) if exclude else self._prices
+        prices = self.prices_without(exclude)
 
         def probe(threshold: float) -> Reply:
             floor = threshold or -1.0  # at 0, a set that earns nothing is still better than none

@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer
 from kafka.errors import KafkaConfigurationError, KafkaError, KafkaTimeoutError, UnknownError
 
-from assort_stream.errors import BadInput, Unavailable
+from assort_stream.errors import BadInput, Unavailable, one_line
 from assort_stream.limits import MAX_MESSAGE_BYTES
 from assort_stream.models.store import ModelStore
 from assort_stream.stream.logs import overheard
@@ -103,10 +103,6 @@ def kafka_faults(doing: str) -> Iterator[None]:
         yield
     except KafkaError as error:
         raise Unavailable(f"cannot {doing}: {one_line(error)}") from None
-
-
-def one_line(error: object) -> str:
-    return " ".join(str(error).split())[:300]
 
 
 def _open(kind: Any, settings: Connection, defaults: dict[str, Any], fixed: dict[str, Any]) -> Any:

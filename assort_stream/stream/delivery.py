@@ -12,6 +12,7 @@ from kafka import OffsetAndMetadata, TopicPartition
 from kafka.coordinator.assignors.cooperative_sticky import CooperativeStickyAssignor
 from kafka.errors import KafkaError, RebalanceInProgressError
 
+from assort_stream.errors import one_line
 from assort_stream.stream import connect
 from assort_stream.stream.letters import Outgoing
 from assort_stream.stream.partitioner import CompiledPartitioner
@@ -97,7 +98,7 @@ class Channel:
     def _note_commit(self, offsets: Offsets, response: Any) -> None:
         if isinstance(response, Exception):
             self._commit_failed = True
-            log.warning("a commit failed; some events may repeat", cause=connect.one_line(response))
+            log.warning("a commit failed; some events may repeat", cause=one_line(response))
         else:
             self._uncommitted = dict(self._uncommitted.items() - offsets.items())
 

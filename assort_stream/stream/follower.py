@@ -9,7 +9,7 @@ from kafka.errors import KafkaError, KafkaTimeoutError, OffsetOutOfRangeError
 
 from assort_stream.catalog.checkpoint import Bookmark
 from assort_stream.catalog.snapshot import Snapshot
-from assort_stream.errors import Unavailable
+from assort_stream.errors import Unavailable, one_line
 from assort_stream.stream import connect, metrics, topics
 from assort_stream.stream.replica import Replica
 from assort_stream.stream.settings import Settings
@@ -69,8 +69,8 @@ class Follower(Thread):
                 try:
                     self._connect_and_follow()
                 except (KafkaError, Unavailable) as error:
-                    self._fault, self._beat_at = f" ({connect.one_line(error)})", monotonic()
-                    log.error("cannot follow the updates topic", cause=connect.one_line(error))
+                    self._fault, self._beat_at = f" ({one_line(error)})", monotonic()
+                    log.error("cannot follow the updates topic", cause=one_line(error))
                     self._stopping.wait(1)
         except Exception:
             log.exception("the thread that follows updates has died")

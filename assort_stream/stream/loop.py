@@ -10,12 +10,12 @@ import structlog
 from kafka.errors import FencedInstanceIdError, KafkaError
 
 from assort_stream.catalog.snapshot import Snapshot
-from assort_stream.errors import BadInput, Unavailable
+from assort_stream.errors import BadInput, Unavailable, one_line
 from assort_stream.messages import Session, decode_session
 from assort_stream.models.source import Models
 from assort_stream.models.weights import Model
 from assort_stream.serving.decide import decide, revenue_lost
-from assort_stream.stream import connect, metrics
+from assort_stream.stream import metrics
 from assort_stream.stream.delivery import Batch, Channel, open_channel
 from assort_stream.stream.follower import Follower
 from assort_stream.stream.letters import Letters, Outgoing
@@ -52,7 +52,7 @@ class Loop:
             except (KafkaError, Unavailable) as error:
                 metrics.DELIVERY_FAILURES.inc()
                 self._limits.note_failure(error)
-                self._wait(f"cannot deliver: {connect.one_line(error)}")
+                self._wait(f"cannot deliver: {one_line(error)}")
 
     def _serve_from(self, channel: Channel) -> None:
         measured_at = 0.0
