@@ -114,6 +114,10 @@ class Follower(Thread):
         for partition in topic.partitions:
             consumer.seek(partition, offsets.get(partition.partition, starts[partition]))
 
+    def _is_unchanged(self, admin: KafkaAdminClient, topic: Topic) -> bool:
+        settings = self._settings
+        return topics.describe(admin, settings.updates, settings.connect_timeout) == topic
+
     def _follow(self, admin: KafkaAdminClient, consumer: KafkaConsumer, topic: Topic) -> None:
         """Returns on a stop, or when it must be worked out afresh where to read from."""
         timeout = self._settings.connect_timeout
@@ -123,13 +127,17 @@ class Follower(Thread):
             if not self._replaying and away > max(self._tombstone_seconds, timeout):
                 return
             if monotonic() - asked_at >= _CHECK_SECONDS:
-                if topics.describe(admin, self._settings.updates, timeout) != topic:
+                if not self._is_unchanged(admin, topic):
                     return
                 asked_at = monotonic()
                 latest = consumer.end_offsets(topic.partitions, 1000 * timeout)
                 if ends is None:  # a goal stands until it is reached, or a busy topic outruns it
                     ends, goal_at, asked_on = latest, asked_at, time()
-            for records in consumer.poll(100, _RECORDS_PER_POLL).values():
+            batch = consumer.poll(100, _RECORDS_PER_POLL)
+            # A fetch names its topic, so these records may be from a new topic of the same name.
+            if batch and not self._is_unchanged(admin, topic):
+                return
+            for records in batch.values():
                 for record in records:
                     self._replica.apply(record)
             offsets = {p.partition: consumer.position(p, 1000 * timeout) for p in topic.partitions}

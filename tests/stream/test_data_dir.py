@@ -5,11 +5,15 @@ import random
 import resource
 import shutil
 import signal
+from threading import Event
 
 import psutil
 import pytest
 
-from assort_stream.stream import topics
+from assort_stream.stream import follower, topics
+from assort_stream.stream.replica import Replica
+from assort_stream.stream.settings import Settings
+from assort_stream.vocabulary import Vocabulary
 from tests.support.shop import PRICES, eventually, logged, stop
 
 ANNOY = {"type": "placement", "id": "default", "index": "annoy"}
@@ -122,21 +126,49 @@ def test_a_data_directory_that_cannot_be_made_does_not_stop_answers(shop):
     stop(worker)
 
 
-@pytest.mark.parametrize("running", [True, False])
-def test_a_recreated_topic_is_noticed(shop, apache, running):
-    worker = shop.fill().worker()
-    if not running:
-        stop(worker)
+def recreate_with_one_assortment(shop):
+    """The new topic is longer than the old, so that the old offset is valid in it."""
     shop.admin.delete_topics([shop.settings.updates])
     eventually(lambda: topics.create(shop.settings, 1, 1))
     shop.new_producer()
     shop.update(*({"type": "item", "id": "milk", "price": price} for price in range(1, 20)))
     shop.update({"type": "assortment", "id": "only", "items": ["milk"]})
+
+
+@pytest.mark.parametrize("running", [True, False])
+def test_a_recreated_topic_is_noticed(shop, apache, running):
+    worker = shop.fill().worker()
+    if not running:
+        stop(worker)
+    recreate_with_one_assortment(shop)
     if not running:
         worker = shop.worker()
     shop.until({"assortment_id": "only", "catalog_version": 20, "degraded": False})
     assert shop.ask(exclude=["milk"])["status"] == "empty"
     assert logged(worker, "recreated")
+
+
+def test_a_recreated_topic_is_never_folded_onto_the_old_catalogue(shop, apache, monkeypatch):
+    """In this process, so that the topic can be swapped between two of the follower's polls."""
+    monkeypatch.setattr(follower, "_CHECK_SECONDS", 3600)  # the routine check must not save it
+    stopping, swapped, published = Event(), Event(), []
+
+    class Watched(Replica):
+        def publish(self):
+            super().publish()
+            published.append((self.bookmark.topic_id, self.snapshot.version))
+            swapped.wait(60)
+
+    settings = Settings.load(**dict(shop.fill().settings))
+    thread = follower.Follower(settings, Watched(shop.cache, Vocabulary()), stopping)
+    thread.start()
+    shop.stack.callback(thread.join, 60)
+    shop.stack.callback(stopping.set)
+    old, _ = eventually(lambda: published)[0]
+    recreate_with_one_assortment(shop)
+    swapped.set()
+    eventually(lambda: published[-1][1] == 20)
+    assert {version for topic_id, version in published if topic_id == old} == {7}
 
 
 def test_a_checkpoint_older_than_the_tombstones_is_dropped(shop, apache):
