@@ -44,6 +44,7 @@ def consumer(settings: Connection, **fixed: Any) -> KafkaConsumer:
         "isolation_level": "read_committed",
         "fetch_max_wait_ms": 100,  # other requests queue behind a waiting fetch
         "fetch_max_bytes": 4 << 20,
+        "metadata_max_age_ms": 10_000,  # events in a new partition wait for this long
         "session_timeout_ms": 10_000,
         "heartbeat_interval_ms": 1_000,
     }

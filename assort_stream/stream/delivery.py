@@ -11,6 +11,7 @@ import structlog
 from kafka import OffsetAndMetadata, TopicPartition
 from kafka.coordinator.assignors.cooperative_sticky import CooperativeStickyAssignor
 from kafka.errors import KafkaError, RebalanceInProgressError
+from kafka.structs import MemberState
 
 from assort_stream.errors import one_line
 from assort_stream.stream import connect
@@ -51,11 +52,9 @@ class Channel:
             )
             stack.callback(_quietly, self._consumer.close, False, 2_000)
             stack.callback(_quietly, self._commit_for_sure)
-            # Without the partitions in hand, the first assignment is empty and is made again.
-            connect.within(
-                settings.connect_timeout, self._consumer.partitions_for_topic, settings.sessions
-            )
             self._consumer.subscribe([settings.sessions])
+            # Without fresh metadata in hand, the first assignment is empty and is made again.
+            connect.within(settings.connect_timeout, self._consumer.topics)
             self._closing = stack.pop_all()
 
     def __enter__(self) -> Self:
@@ -65,7 +64,7 @@ class Channel:
         self._closing.close()
 
     def poll(self) -> Batch:
-        batch: Batch = self._consumer.poll(_POLL_MS)
+        batch = self._poll()
         if not batch and self._commit_failed:  # no later batch may come to make up for it
             self._commit_failed = False
             self._consumer.commit_async(self._still_ours(), self._note_commit)
@@ -90,6 +89,14 @@ class Channel:
         self._uncommitted.update(offsets := _offsets_after(batch))
         self._consumer.commit_async(offsets, self._note_commit)
 
+    def _poll(self) -> Batch:
+        # kafka-python forgets a rebalance that new partitions began, if it outlasts one poll. The
+        # member would read on for ever, with no heartbeats and no commits.
+        if self._consumer.group_metadata().state == MemberState.REBALANCING:
+            self._consumer._coordinator.request_rejoin()
+        batch: Batch = self._consumer.poll(_POLL_MS)
+        return batch
+
     def _send(self, letters: list[Outgoing]) -> None:
         send = self._producer.send
         futures = [send(topic, value, key, headers) for topic, key, value, headers, _, _ in letters]
@@ -113,7 +120,7 @@ class Channel:
                 self._consumer.commit(self._still_ours(), 2_000)
                 return
             except RebalanceInProgressError:
-                self._consumer.poll(_POLL_MS)  # finishes the rebalance; its records are not served
+                self._poll()  # finishes the rebalance; its records are not served
 
 
 class TransactionalChannel(Channel):

@@ -73,6 +73,16 @@ def test_workers_join_and_leave(shop, delivery):
     balance(ledger, delivery)
 
 
+def test_a_new_partition_is_taken_up(shop, delivery):
+    start(shop.fill(), delivery)
+    shop.ask()
+    shop.admin.create_partitions({shop.settings.sessions: 5})
+    eventually(lambda: 4 in shop.new_producer().partitions_for(shop.settings.sessions))
+    shop.send({"session_id": "s", "event_id": "in the new one"}, partition=4).get(30)
+    shop.result_of("in the new one")
+    eventually(lambda: shop.committed() == 2)
+
+
 def test_a_frozen_worker_wakes_after_losing_its_partitions(shop, delivery):
     sleeper = start(shop.fill(), delivery)
     with Ledger(shop) as ledger:
@@ -179,5 +189,21 @@ def test_a_stop_in_the_middle_of_a_rebalance_still_commits(shop, apache):
         consumer = channel._consumer
         consumer._coordinator.request_rejoin()
         eventually(lambda: consumer.poll(0) or consumer.group_metadata().state != "<stable>")
+        channel.deliver(batch, [])
+    assert shop.committed() == 1
+
+
+def test_a_rebalance_for_new_partitions_is_finished_though_it_outlasts_a_poll(shop, apache):
+    """In this process, so that the poll which starts the rebalance can be cut short."""
+    shop.send({"session_id": "s"}).get(30)
+    with Channel(Settings.load(**dict(shop.settings))) as channel:
+        batch = eventually(channel.poll)
+        consumer, coordinator = channel._consumer, channel._consumer._coordinator
+        assert consumer.group_metadata().generation_id == 1  # the first assignment was whole
+        shop.admin.create_partitions({shop.settings.sessions: 5})
+        eventually(lambda: consumer.topics() and coordinator.need_rejoin())
+        consumer.poll(0)
+        eventually(lambda: not coordinator.need_rejoin())  # the broker answered between two polls
+        eventually(lambda: channel.poll() or len(consumer.assignment()) == 5, 20)
         channel.deliver(batch, [])
     assert shop.committed() == 1
