@@ -23,6 +23,7 @@ _Result = TypeVar("_Result")
 DELIVERY_SECONDS = 20
 BATCH_BYTES = 256 << 10
 MAX_REQUEST_BYTES = 2 * MAX_MESSAGE_BYTES
+_IDLE_POLL_MS = 5
 _CLIENTS = (KafkaAdminClient, KafkaConsumer, KafkaProducer)
 # The delivery guarantees rest on these, so the pass-through may not set them.
 _RESERVED = {
@@ -48,7 +49,11 @@ def consumer(settings: Connection, **fixed: Any) -> KafkaConsumer:
         "session_timeout_ms": 10_000,
         "heartbeat_interval_ms": 1_000,
     }
-    return _open(KafkaConsumer, settings, defaults, fixed)
+    client = _open(KafkaConsumer, settings, defaults, fixed)
+    # If a fetch returns just as poll() begins, poll() takes itself for idle and sleeps this long.
+    # Set after construction, it shortens only that sleep: retries keep their own copy.
+    client.config["retry_backoff_ms"] = _IDLE_POLL_MS
+    return client
 
 
 def producer(settings: Connection, **fixed: Any) -> KafkaProducer:

@@ -32,7 +32,8 @@ def serve(settings: Settings, listener: socket.socket, stop: Event) -> None:
     logs.configure(settings)
     # The loop lets go of the GIL many times a batch. It should not wait 5 ms to get it back.
     sys.setswitchinterval(0.0005)
-    gc.set_threshold(50_000, 20, 100)  # a batch makes thousands of objects, and no cycles
+    # Above the thousands of objects that a batch makes, yet few enough to walk in milliseconds.
+    gc.set_threshold(10_000, 10, 1_000)
     vocabulary = Vocabulary()
     store = connect.model_store(settings, settings.redis_timeout)
     models = Models(store, vocabulary, int(settings.model_cache_mb * 2**20))
