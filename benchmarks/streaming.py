@@ -65,7 +65,10 @@ def run(quick: bool) -> str:
                 stock_up(shop, prepared, copies)
             return Rig(stack, shop, customers, folder)
 
+        psutil.cpu_times_percent()  # starts the interval
         rows = _speed(new_rig, scale, len(customers))
+        stolen = getattr(psutil.cpu_times_percent(), "steal", 0.0)
+        rows.append(("CPU time that the host took away, in the rows above", f"{stolen:.1f}%", ""))
         rows += _long_run(new_rig("churn"), scale, prepared)
         rows += _growth(new_rig, scale, len(customers))
     return report.table(["Measure", "Result", "Against"], rows)
