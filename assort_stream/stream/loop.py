@@ -6,6 +6,7 @@ from threading import Event
 from time import monotonic, time
 from uuid import uuid4
 
+import numpy as np
 import structlog
 from kafka.errors import FencedInstanceIdError, KafkaError
 
@@ -140,7 +141,5 @@ def _count(letters: list[Outgoing]) -> None:
         first = next(letter for letter in letters if not letter.answer)
         where = {"partition": first.source.partition, "offset": first.source.offset}
         log.warning("sent dead letters", count=dead, **where, cause=first.headers[0][1].decode())
-    now = time()
-    for letter in letters:
-        if letter.source.timestamp >= 0:
-            metrics.LATENCY.observe(max(now - letter.source.timestamp / 1000, 0))
+    stamps = np.array([letter.source.timestamp for letter in letters])
+    metrics.LATENCY.observe(np.maximum(time() - stamps[stamps >= 0] / 1000, 0))

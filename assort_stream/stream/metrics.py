@@ -2,7 +2,9 @@
 
 from collections.abc import Iterable
 
-from prometheus_client import Counter, Gauge, Histogram, disable_created_metrics
+from prometheus_client import REGISTRY, Counter, Gauge, Histogram, disable_created_metrics
+
+from assort_stream.stream.histogram import BatchHistogram
 
 disable_created_metrics()
 
@@ -25,9 +27,10 @@ REVENUE = Counter("assort_expected_revenue", "The sum of the answers' expected r
 DELIVERY_FAILURES = Counter("assort_delivery_failures", "Batches that had to be read again.")
 _STAGES = Histogram("assort_stage_seconds", "Time for one batch.", ["stage"], buckets=_SECONDS)
 STAGES = {stage: _STAGES.labels(stage) for stage in ("decode", "models", "solve", "deliver")}
-LATENCY = Histogram(
+LATENCY = BatchHistogram(
     "assort_latency_seconds", "From an event's timestamp to its acknowledgement.", buckets=_SECONDS
 )
+REGISTRY.register(LATENCY)
 LAG = Gauge("assort_consumer_lag", "Events waiting in this worker's partitions.")
 ANNOY_LOSS = Histogram(
     "assort_annoy_revenue_loss",
