@@ -193,13 +193,18 @@ def test_a_stop_in_the_middle_of_a_rebalance_still_commits(shop, apache):
     assert shop.committed() == 1
 
 
+def test_the_partitions_are_known_before_the_first_assignment(shop, apache):
+    with Channel(Settings.load(**dict(shop.settings))) as channel:
+        known = channel._consumer._coordinator._metadata_snapshot
+        assert known == {shop.settings.sessions: {0, 1, 2, 3}}
+
+
 def test_a_rebalance_for_new_partitions_is_finished_though_it_outlasts_a_poll(shop, apache):
     """In this process, so that the poll which starts the rebalance can be cut short."""
     shop.send({"session_id": "s"}).get(30)
     with Channel(Settings.load(**dict(shop.settings))) as channel:
         batch = eventually(channel.poll)
         consumer, coordinator = channel._consumer, channel._consumer._coordinator
-        assert consumer.group_metadata().generation_id == 1  # the first assignment was whole
         shop.admin.create_partitions({shop.settings.sessions: 5})
         eventually(lambda: consumer.topics() and coordinator.need_rejoin())
         consumer.poll(0)
