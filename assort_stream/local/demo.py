@@ -78,7 +78,9 @@ def run(synthetic: bool) -> None:
             publisher.updates(list(_ENGINES.values()))
         with _step("Started a worker, which replayed the catalogue and built Annoy") as progress:
             progress("Starting a worker; the first start compiles its kernels")
-            worker = stack.enter_context(WorkerProgram(scratch / "worker.log", servers.variables))
+            # On a busy machine Redis could time out, and the referee would fail a degraded answer.
+            variables = servers.variables | {"ASSORT_REDIS_TIMEOUT": str(_PATIENCE_SECONDS)}
+            worker = stack.enter_context(WorkerProgram(scratch / "worker.log", variables))
             worker.wait_until(worker.is_ready, 300)
             progress("Building the Annoy files")
             worker.wait_until(lambda: worker.metric('assort_index_sets{tier="annoy"}'), 300)
