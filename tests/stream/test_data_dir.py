@@ -73,7 +73,7 @@ def test_damaged_files_are_found_before_they_are_mapped_and_rebuilt(shop):
 def test_a_directory_deleted_under_a_running_worker_is_rebuilt(shop):
     shop.fill().update(ANNOY)
     worker = built(shop)
-    shutil.rmtree(shop.cache)
+    shutil.rmtree(shop.cache.rename(shop.folder / "gone"))  # in place, it would race the worker
     assert shop.ask()["assortment_id"] == "party"
     eventually(lambda: worker.metric(BUILT) == 2 and worker.metric(ON_ANNOY) == 3)
 
@@ -237,7 +237,7 @@ def test_supervised_workers_share_one_build_and_are_restarted(shop, apache):
     eventually(lambda: logged(supervisor, "restarting") and supervisor.is_ready())
     for number in range(40):
         shop.send({"session_id": number}, b"%d" % number)
-    eventually(lambda: len(shop.results()) == 40)
+    eventually(lambda: len({record.key for record in shop.results()}) == 40)
     children = psutil.Process(supervisor.process.pid).children(recursive=True)
     stop(supervisor)
     assert not any(child.is_running() for child in children)

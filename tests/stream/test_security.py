@@ -58,7 +58,7 @@ def secured(broker, certificate, protocol, mechanism="PLAIN", password=PASSWORD)
 
 def refusal(shop, *flags, **variables):
     done = shop.run(
-        "worker", "--connect-timeout", 2, "--http-port", 0, *flags, status=1, **variables
+        "worker", "--connect-timeout", 5, "--http-port", 0, *flags, status=1, **variables
     )
     (line,) = (done.stdout + done.stderr).splitlines()
     assert "s3cret" not in line

@@ -30,8 +30,8 @@ def test_an_event_gets_the_best_assortment_and_its_offset_is_committed(shop):
         "index": "exact", "search": "newton", "model": "default", "degraded": False,
         "catalog_version": 7,
     }  # fmt: skip
-    eventually(lambda: worker.metric('assort_events_total{outcome="ok"}') == 1)
-    assert worker.metric("assort_latency_seconds_count") == 1
+    eventually(lambda: worker.metric("assort_latency_seconds_count") == 1)
+    assert worker.metric('assort_events_total{outcome="ok"}') == 1
     assert worker.metric("assort_catalog_version") == 7
     assert worker.get("/healthz") == (200, "ok\n")
     stop(worker)

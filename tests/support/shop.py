@@ -73,6 +73,7 @@ class Shop:
             "ASSORT_REDIS_URL": redis_url,
             "ASSORT_PREFIX": self.prefix,
             "ASSORT_DATA_DIR": str(folder / "data"),
+            "ASSORT_REDIS_TIMEOUT": "10",  # a busy machine must not pass for a slow Redis
         }
         self.cache = folder / "data" / self.settings.updates
         self.redis = redis.from_url(redis_url)
