@@ -9,19 +9,19 @@ from typing import TYPE_CHECKING, Any
 from assort_stream.errors import AssortError, BadInput, Unavailable
 
 if TYPE_CHECKING:
-    from assort_stream.messages import Answer
-    from assort_stream.optimizer import Optimizer, Solution
-    from assort_stream.stream.client import Client
+    from assort_stream.client.client import Client
+    from assort_stream.messages.sessions import Answer
+    from assort_stream.solver.optimizer import Optimizer, Solution
 
 __version__ = "0.1.0"
 __all__ = ["Answer", "AssortError", "BadInput", "Client", "Optimizer", "Solution", "Unavailable"]
 
 # Imported on first use, so that a storefront never loads numba and the solver never loads Kafka.
 _HOMES = {
-    "Answer": "messages",
-    "Client": "stream.client",
-    "Optimizer": "optimizer",
-    "Solution": "optimizer",
+    "Answer": "messages.sessions",
+    "Client": "client.client",
+    "Optimizer": "solver.optimizer",
+    "Solution": "solver.optimizer",
 }
 
 

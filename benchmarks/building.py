@@ -10,12 +10,13 @@ from time import perf_counter
 import numpy as np
 
 from assort_stream import Optimizer
-from assort_stream.catalog.segments import open_segment, segment_name, write_segment
+from assort_stream.catalog.index.shards import open_shard, shard_name, write_shard
 from assort_stream.catalog.state import Catalog
-from assort_stream.messages import DEFAULT, Assortment, Item, Placement
-from assort_stream.oracles import IndexName
+from assort_stream.catalog.vocabulary import Vocabulary
+from assort_stream.messages.fields import DEFAULT
+from assort_stream.messages.updates import Assortment, Item, Placement
 from assort_stream.serving.warm import warm_kernels
-from assort_stream.vocabulary import Vocabulary
+from assort_stream.solver.oracles import IndexName
 from benchmarks import report
 from benchmarks.instances import Instance
 from benchmarks.report import duration
@@ -53,17 +54,17 @@ def _catalog_of(instance: Instance) -> Catalog:
 
 
 def _costs(catalog: Catalog, index: IndexName) -> tuple[float, int, float]:
-    """Seconds to build and map one segment of everything, its bytes, and seconds to add a set."""
+    """Seconds to build and map one shard of everything, its bytes, and seconds to add a set."""
     warm_kernels()
     catalog.apply(Placement(id=DEFAULT, index=index))
     collection, ids = catalog.collections[DEFAULT], catalog.vocabulary.ids
     with TemporaryDirectory() as scratch:
         started = perf_counter()
         sets, used = collection.sorted_sets(list(collection.entries))[0].portable(ids)
-        folder = Path(scratch, segment_name(sets.digests, index == "annoy"))
+        folder = Path(scratch, shard_name(sets.digests, index == "annoy"))
         folder.mkdir()
-        write_segment(folder, sets, used, index == "annoy")
-        catalog.stored = {DEFAULT: [open_segment(folder, catalog.vocabulary)]}
+        write_shard(folder, sets, used, index == "annoy")
+        catalog.stored = {DEFAULT: [open_shard(folder, catalog.vocabulary)]}
         catalog.snapshot(0)
         build, size = perf_counter() - started, sum(f.stat().st_size for f in folder.iterdir())
     additions, rng = [], np.random.default_rng(0)

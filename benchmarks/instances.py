@@ -10,11 +10,11 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from assort_stream.offline.baskets import read_baskets
 from assort_stream.offline.datasets import ta_feng
-from assort_stream.offline.mining import mine_baskets
+from assort_stream.offline.logs.baskets import read_baskets
+from assort_stream.offline.mining.itemsets import mine_baskets
 from assort_stream.offline.options import Options
-from assort_stream.probe import Floats
+from assort_stream.solver.probe import Floats
 
 Sets = list[NDArray[Any]]
 

@@ -8,8 +8,8 @@ from time import perf_counter
 import numpy as np
 
 from assort_stream import Optimizer
-from assort_stream.probe import Floats
-from assort_stream.search import Search
+from assort_stream.solver.probe import Floats
+from assort_stream.solver.search import Search
 from benchmarks.baselines.scan import Scan
 from benchmarks.instances import Instance
 

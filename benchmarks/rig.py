@@ -12,13 +12,13 @@ import numpy as np
 from kafka import OffsetSpec
 from kafka.admin import ConfigResource
 
-from assort_stream import wire
 from assort_stream.local.servers import Program
 from assort_stream.local.worker import WorkerProgram
-from assort_stream.probe import Floats
-from assort_stream.stream import connect, topics
-from assort_stream.stream.publisher import Publisher, Raw
-from assort_stream.stream.settings import Connection
+from assort_stream.messages import wire
+from assort_stream.settings import Connection
+from assort_stream.solver.probe import Floats
+from assort_stream.transport import connect, topics
+from assort_stream.transport.publisher import Publisher, Raw
 
 PATIENCE_SECONDS = 900
 _PARTITIONS = 4

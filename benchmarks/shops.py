@@ -2,13 +2,14 @@
 
 from contextlib import closing
 
-from assort_stream import wire
 from assort_stream.limits import MAX_RECORD_BYTES
-from assort_stream.messages import Assortment, Update
-from assort_stream.ops.folder import Prepared
-from assort_stream.stream import connect, topics
-from assort_stream.stream.publisher import Publisher
-from assort_stream.stream.settings import Connection
+from assort_stream.messages import wire
+from assort_stream.messages.updates import Assortment, Update
+from assort_stream.models.store import ModelStore
+from assort_stream.ops.prepared import Prepared
+from assort_stream.settings import Connection
+from assort_stream.transport import topics
+from assort_stream.transport.publisher import Publisher
 
 
 def stock_up(shop: Connection, prepared: Prepared, copies: int = 1) -> None:
@@ -16,7 +17,7 @@ def stock_up(shop: Connection, prepared: Prepared, copies: int = 1) -> None:
     topics.create(shop, 1, 1)
     suffixes = ["", *(f"-{copy}" for copy in range(1, copies))]
     customers = [(name, v) for (kind, name), v in prepared.models.items() if kind == "customer"]
-    with closing(Publisher(shop)) as publisher, closing(connect.model_store(shop)) as store:
+    with closing(Publisher(shop)) as publisher, closing(ModelStore.open(shop)) as store:
         for suffix in suffixes:
             publisher.updates([_renamed(update, suffix) for update in prepared.updates.values()])
             store.write(("customer", name + suffix, value) for name, value in customers)

@@ -18,12 +18,12 @@ import psutil
 from assort_stream.local.demo import TA_FENG_NESTED
 from assort_stream.local.servers import HOST, free_port, is_listening, start_valkey
 from assort_stream.local.worker import WorkerProgram
-from assort_stream.messages import Assortment, Item, Placement, Removal, Stock, Update
+from assort_stream.messages.updates import Assortment, Item, Placement, Removal, Stock, Update
 from assort_stream.offline import datasets
 from assort_stream.offline.options import Options
 from assort_stream.offline.prepare import prepare
-from assort_stream.ops.folder import Prepared, read_prepared
-from assort_stream.stream.settings import Connection
+from assort_stream.ops.prepared import Prepared, read_prepared
+from assort_stream.settings import Connection
 from benchmarks import report
 from benchmarks.rig import PATIENCE_SECONDS, Rig
 from benchmarks.shops import stock_up
@@ -35,7 +35,7 @@ NewRig = Callable[..., Rig]
 
 
 @dataclass(frozen=True)
-class Scale:
+class Load:
     burst: int = 10_000
     rounds: int = 7
     turn_seconds: float = 5
@@ -43,11 +43,11 @@ class Scale:
     copies: int = 10
 
 
-QUICK = Scale(1_500, 1, 0.5, 5_000, 2)
+QUICK = Load(1_500, 1, 0.5, 5_000, 2)
 
 
 def run(quick: bool) -> str:
-    scale = QUICK if quick else Scale()
+    scale = QUICK if quick else Load()
     with ExitStack() as stack:
         folder = Path(stack.enter_context(TemporaryDirectory()))
         log = datasets.synthetic_log(folder / "log.csv") if quick else datasets.ta_feng()
@@ -74,7 +74,7 @@ def run(quick: bool) -> str:
     return report.table(["Measure", "Result", "Against"], rows)
 
 
-def _speed(new_rig: NewRig, scale: Scale, customers: int) -> list[Row]:
+def _speed(new_rig: NewRig, scale: Load, customers: int) -> list[Row]:
     relay, plain, once = new_rig("relay", 0), new_rig("plain"), new_rig("once")
     with relay.relay(), plain.worker() as worker:
         _wait_for_files(worker)
@@ -94,7 +94,7 @@ def _speed(new_rig: NewRig, scale: Scale, customers: int) -> list[Row]:
 
 
 def _in_turns(
-    title: str, relay: Rig, worker: Rig, scale: Scale, rounds: int, placement: str = "default"
+    title: str, relay: Rig, worker: Rig, scale: Load, rounds: int, placement: str = "default"
 ) -> list[Row]:
     turns = [
         (relay.burst(scale.burst), worker.burst(scale.burst, placement)) for _ in range(rounds)
@@ -109,13 +109,13 @@ def _in_turns(
     ]
 
 
-def _latency(relay: Rig, rig: Rig, worker: WorkerProgram, scale: Scale, rate: float) -> list[Row]:
+def _latency(relay: Rig, rig: Rig, worker: WorkerProgram, scale: Load, rate: float) -> list[Row]:
     """Both get half of what the worker can take, which leaves the relay the more idle."""
     events: dict[Rig, list[int]] = {relay: [], rig: []}
     for _ in range(scale.rounds):
         for each, numbers in events.items():
             numbers += each.steady(rate, lambda: True, scale.turn_seconds)
-    rig.publisher.updates([_ANNOY])  # every set goes into a new segment, with Annoy files
+    rig.publisher.updates([_ANNOY])  # every set goes into a new shard, with Annoy files
     rebuilding = rig.steady(rate, lambda: worker.metric('assort_index_sets{tier="annoy"}'), 1)
     latencies = rig.latencies()
     parts = relay.latencies()[events[relay]], latencies[events[rig]], latencies[rebuilding]
@@ -129,7 +129,7 @@ def _latency(relay: Rig, rig: Rig, worker: WorkerProgram, scale: Scale, rate: fl
     return [(f"{title} {case}", f"{a:.0f} / {b:.0f} ms", ratio) for case, (a, b), ratio in cases]
 
 
-def _long_run(rig: Rig, scale: Scale, prepared: Prepared) -> list[Row]:
+def _long_run(rig: Rig, scale: Load, prepared: Prepared) -> list[Row]:
     """Every 1,000 events: a price, a stock level, and twenty assortments replaced."""
     sets = [u for u in prepared.updates.values() if isinstance(u, Assortment)]
     random, memory = Random(0), []
@@ -152,7 +152,7 @@ def _long_run(rig: Rig, scale: Scale, prepared: Prepared) -> list[Row]:
     return [(title, f"{fifths} MB", f"peak {max(memory):.0f} MB")]
 
 
-def _growth(new_rig: NewRig, scale: Scale, customers: int) -> list[Row]:
+def _growth(new_rig: NewRig, scale: Load, customers: int) -> list[Row]:
     rigs = [new_rig("small"), new_rig("large", scale.copies)]
     cold, warm, workers = [], [], []
     with ExitStack() as stack:

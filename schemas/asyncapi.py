@@ -3,8 +3,8 @@
 from typing import Any
 
 from assort_stream import __version__
-from assort_stream.stream.settings import Connection
-from assort_stream.wire import CONTENT_TYPES
+from assort_stream.messages.wire import CONTENT_TYPES
+from assort_stream.settings import Connection
 from schemas.samples import samples
 
 _EVENT_ID = {"location": "$message.payload#/event_id"}

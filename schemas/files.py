@@ -5,7 +5,7 @@ from pathlib import Path
 
 import yaml
 
-from assort_stream import wire
+from assort_stream.messages import wire
 from schemas.asyncapi import asyncapi
 from schemas.json_schema import json_schemas
 from schemas.samples import samples

@@ -4,13 +4,14 @@ from typing import Any, get_args
 
 from pydantic import TypeAdapter
 
-from assort_stream.fields import Message
 from assort_stream.limits import MAX_ID_LENGTH
-from assort_stream.messages import Answer, Removal, Session, Update
-from assort_stream.models.records import CustomerRecord, SegmentRecord
-from assort_stream.search import OPEN_RANGES
-from assort_stream.stream.letters import TRUNCATED
-from assort_stream.wire import CONTENT_TYPES
+from assort_stream.messages.fields import Message
+from assort_stream.messages.records import CustomerRecord, SegmentRecord
+from assort_stream.messages.sessions import Answer, Session
+from assort_stream.messages.updates import Removal, Update
+from assort_stream.messages.wire import CONTENT_TYPES
+from assort_stream.solver.search import OPEN_RANGES
+from assort_stream.transport.dead_letters import TRUNCATED
 from schemas.meanings import MEANINGS
 
 Schema = dict[str, Any]

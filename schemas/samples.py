@@ -2,19 +2,18 @@
 
 from typing import Any
 
-from assort_stream.messages import (
-    Answer,
+from assort_stream.messages.records import CustomerRecord, SegmentRecord
+from assort_stream.messages.sessions import Answer, Session
+from assort_stream.messages.updates import (
     Assortment,
     Capacity,
     Item,
     Placement,
     Reference,
     Removal,
-    Session,
     Stock,
     Update,
 )
-from assort_stream.models.records import CustomerRecord, SegmentRecord
 
 _SESSION = Session(
     event_id="e1", session_id="s1", customer_id="c1", placement="home", exclude=("olives",)

@@ -11,9 +11,9 @@ from pathlib import Path
 import pytest
 from prometheus_client import REGISTRY
 
-from assort_stream.messages import decode_update
-from assort_stream.stream import metrics  # noqa: F401  (importing it registers them)
-from assort_stream.stream.settings import Settings
+from assort_stream.messages.updates import decode_update
+from assort_stream.settings import Settings
+from assort_stream.worker import metrics  # noqa: F401  (importing it registers them)
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]

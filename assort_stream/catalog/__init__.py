@@ -1,1 +1,1 @@
-"""Updates folded into immutable snapshots, and the index segments behind them."""
+"""Updates folded into immutable snapshots, and the index shards behind them."""

@@ -14,10 +14,10 @@ import msgpack
 import numpy as np
 
 from assort_stream.catalog.files import replace_file
-from assort_stream.catalog.sets import Sets, positions_of
+from assort_stream.catalog.sets import PackedSets, positions_of
 from assort_stream.catalog.state import Catalog
 from assort_stream.errors import BadInput
-from assort_stream.messages import Placement
+from assort_stream.messages.updates import Placement
 
 _MAGIC = b"assort-stream checkpoint 1\n"
 _CHECKSUM = 32
@@ -44,7 +44,7 @@ def prepare_save(catalog: Catalog, bookmark: Bookmark, path: Path) -> Callable[[
 
     def save() -> None:
         for name, held in entries.items():
-            sets, items = Sets.of(list(held.values())).portable(catalog.vocabulary.ids)
+            sets, items = PackedSets.of(list(held.values())).portable(catalog.vocabulary.ids)
             arrays = [array.tobytes() for array in (sets.digests, sets.start, sets.items)]
             state["collections"][name] = {"ids": list(held), "items": items, "arrays": arrays}
         body = msgpack.packb(state)
@@ -73,7 +73,7 @@ def read(path: Path) -> tuple[Bookmark, Callable[[Catalog], None]]:
         for name, held in state["collections"].items():
             digests, start, items = held["arrays"]
             positions = positions_of(held["items"], catalog.vocabulary)
-            sets = Sets(
+            sets = PackedSets(
                 np.frombuffer(digests, np.uint64),
                 np.frombuffer(start, np.int64),
                 positions[np.frombuffer(items, np.int32)],

@@ -1,7 +1,7 @@
-"""One collection's assortments, indexed in immutable segments as an LSM tree would keep them.
+"""One collection's assortments, indexed in immutable shards as an LSM tree would keep them.
 
-A new set is served at once from a small segment in memory, the overlay. A removed one is masked.
-Segments on disk are a cache that any process may have written: a set is matched to its row by its
+A new set is served at once from a small shard in memory, the overlay. A removed one is masked.
+Shards on disk are a cache that any process may have written: a set is matched to its row by its
 digest, and whatever no file covers stays in the overlay. So no file can make an answer wrong.
 """
 
@@ -12,20 +12,20 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from assort_stream.catalog.segments import Segment
-from assort_stream.catalog.sets import Digests, Sets, digests_of
-from assort_stream.oracles.groups import group_sets
-from assort_stream.oracles.pruning import Flags
+from assort_stream.catalog.index.shards import Shard
+from assort_stream.catalog.sets import Digests, PackedSets, digests_of
+from assort_stream.solver.oracles.groups import group_sets
+from assort_stream.solver.oracles.pruning import Flags
 
-GROWTH = 4  # a segment is merged into a newer one unless it is this many times larger
+GROWTH = 4  # a shard is merged into a newer one unless it is this many times larger
 _SMALL = 64  # sets; rebuilding so few costs less than searching them apart
 
 
 @dataclass(frozen=True)
 class Part:
-    """A segment, with the assortment id of each row and which rows are in use."""
+    """A shard, with the assortment id of each row and which rows are in use."""
 
-    segment: Segment
+    shard: Shard
     ids: NDArray[np.object_]
     alive: Flags
 
@@ -41,8 +41,8 @@ class Part:
         return list(self.ids[self.alive])
 
     def rows_of(self, digests: Digests) -> tuple[NDArray[np.intp], Flags]:
-        """The rows of those digests that the segment holds, and which digests those are."""
-        held = self.segment.digests
+        """The rows of those digests that the shard holds, and which digests those are."""
+        held = self.shard.digests
         rows = np.searchsorted(held, digests).clip(max=len(held) - 1)
         found = held[rows] == digests
         return rows[found], found
@@ -78,21 +78,21 @@ class Collection:
         elif entry is not None:
             self._removed.append(entry)
 
-    def adopt(self, segments: Sequence[Segment]) -> None:
-        """From the next `settle` on, use these segments from disk and no others."""
+    def adopt(self, shards: Sequence[Shard]) -> None:
+        """From the next `settle` on, use these shards from disk and no others."""
         self._mask_removed()
-        kept = [part for part in self.stored if part.segment in segments]
-        if len(kept) == len(self.stored) == len(segments):
+        kept = [part for part in self.stored if part.shard in shards]
+        if len(kept) == len(self.stored) == len(shards):
             return
         for part in self.stored + self.overlay:
-            if part.segment not in segments:
+            if part.shard not in shards:
                 self._loose.update(part.live_ids())
-        known = [part.segment for part in kept]
+        known = [part.shard for part in kept]
         self.overlay, self.stored = [], kept
-        for segment in segments:
-            if segment not in known:
-                rows = len(segment.digests)
-                self.stored.append(Part(segment, np.empty(rows, object), np.zeros(rows, np.bool_)))
+        for shard in shards:
+            if shard not in known:
+                rows = len(shard.digests)
+                self.stored.append(Part(shard, np.empty(rows, object), np.zeros(rows, np.bool_)))
 
     def settle(self) -> list[Part]:
         """The parts that hold every set exactly once, largest first."""
@@ -105,11 +105,13 @@ class Collection:
         self._extend_overlay(names)
         return sorted((p for p in self.stored + self.overlay if p.size), key=lambda p: -p.size)
 
-    def sorted_sets(self, names: Sequence[str]) -> tuple[Sets, NDArray[np.object_]]:
-        """These assortments in the order of their digests, which is a segment's order."""
+    def sorted_sets(self, names: Sequence[str]) -> tuple[PackedSets, NDArray[np.object_]]:
+        """These assortments in the order of their digests, which is a shard's order."""
         entries = [self.entries[name] for name in names]
         order = np.argsort(digests_of(entries))
-        return Sets.of([entries[row] for row in order.tolist()]), np.array(names, object)[order]
+        return PackedSets.of([entries[row] for row in order.tolist()]), np.array(names, object)[
+            order
+        ]
 
     def _mask_removed(self) -> None:
         if self._removed:
@@ -138,6 +140,6 @@ class Collection:
                 kept.append(part)
         if names:
             sets, ids = self.sorted_sets(names)
-            segment = Segment(sets.digests, *group_sets(sets.start, sets.items))
-            kept.append(Part(segment, ids, np.ones(len(ids), np.bool_)))
+            shard = Shard(sets.digests, *group_sets(sets.start, sets.items))
+            kept.append(Part(shard, ids, np.ones(len(ids), np.bool_)))
         self.overlay = kept

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from assort_stream.probe import Floats
-from assort_stream.vocabulary import Vocabulary
+from assort_stream.catalog.vocabulary import Vocabulary
+from assort_stream.solver.probe import Floats
 
 
 class Items:

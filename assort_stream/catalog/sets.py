@@ -10,15 +10,15 @@ import msgpack
 import numpy as np
 from numpy.typing import NDArray
 
-from assort_stream.messages import Assortment
-from assort_stream.oracles.groups import Offsets, offsets
-from assort_stream.probe import Positions
-from assort_stream.vocabulary import Vocabulary
+from assort_stream.catalog.vocabulary import Vocabulary
+from assort_stream.messages.updates import Assortment
+from assort_stream.solver.oracles.groups import Offsets, offsets
+from assort_stream.solver.probe import Positions
 
 Digests = NDArray[np.uint64]
 
 # An entry is a digest of the assortment's id and items, then the items' positions as int32.
-# The digest is the same in every process, and is how a segment on disk names its sets.
+# The digest is the same in every process, and is how a shard on disk names its sets.
 _DIGEST = 8
 
 
@@ -33,7 +33,7 @@ def digests_of(entries: Sequence[bytes]) -> Digests:
 
 
 @dataclass(frozen=True, slots=True)
-class Sets:
+class PackedSets:
     """Set r has digests[r] and the positions items[start[r]:start[r + 1]]."""
 
     digests: Digests
@@ -41,7 +41,7 @@ class Sets:
     items: Positions
 
     @classmethod
-    def of(cls, entries: Sequence[bytes]) -> "Sets":
+    def of(cls, entries: Sequence[bytes]) -> "PackedSets":
         sizes = (np.fromiter(map(len, entries), np.int64, len(entries)) - _DIGEST) // 4
         items = np.frombuffer(b"".join([entry[_DIGEST:] for entry in entries]), np.int32)
         return cls(digests_of(entries), offsets(sizes), items)
@@ -51,12 +51,12 @@ class Sets:
         for row, (first, end) in enumerate(pairwise((4 * self.start).tolist())):
             yield digests[_DIGEST * row : _DIGEST * (row + 1)] + items[first:end]
 
-    def portable(self, ids: Sequence[str]) -> tuple["Sets", list[str]]:
+    def portable(self, ids: Sequence[str]) -> tuple["PackedSets", list[str]]:
         """The same sets over a list of just the ids that they use, for another process to read."""
         is_used = np.bincount(self.items) > 0
         numbers = (np.cumsum(is_used) - 1).astype(np.int32)
         used = [ids[position] for position in np.flatnonzero(is_used).tolist()]
-        return Sets(self.digests, self.start, numbers[self.items]), used
+        return PackedSets(self.digests, self.start, numbers[self.items]), used
 
 
 def positions_of(ids: Sequence[str], vocabulary: Vocabulary) -> Positions:

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 from typing import Literal
 
 from assort_stream.catalog.collection import Part
+from assort_stream.catalog.vocabulary import Vocabulary
 from assort_stream.errors import BadInput
-from assort_stream.messages import Placement
-from assort_stream.optimizer import default_search
-from assort_stream.oracles.annoy import AnnoyOracle
-from assort_stream.oracles.exact import ExactOracle
-from assort_stream.oracles.union import union
-from assort_stream.probe import Floats, Oracle
-from assort_stream.search import Search
-from assort_stream.vocabulary import Vocabulary
+from assort_stream.messages.updates import Placement
+from assort_stream.solver.optimizer import default_search
+from assort_stream.solver.oracles.annoy import AnnoyOracle
+from assort_stream.solver.oracles.exact import ExactOracle
+from assort_stream.solver.oracles.union import union
+from assort_stream.solver.probe import Floats, Oracle
+from assort_stream.solver.search import Search
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,11 +50,11 @@ class Snapshot:
 def oracles_over(parts: Sequence[Part], prices: Floats) -> dict[str, Oracle]:
     """A collection's oracle for each index. Annoy's searches the overlay exactly."""
     exact = [
-        ExactOracle(part.segment.groups, part.segment.positions, prices, part.alive, part.ids)
+        ExactOracle(part.shard.groups, part.shard.positions, prices, part.alive, part.ids)
         for part in parts
     ]
     annoy = [
-        AnnoyOracle(sets, part.segment.forests) if part.segment.forests else sets
+        AnnoyOracle(sets, part.shard.forests) if part.shard.forests else sets
         for part, sets in zip(parts, exact, strict=True)
     ]
     return {"exact": union(exact), "annoy": union(annoy)}

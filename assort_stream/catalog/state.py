@@ -3,12 +3,13 @@
 from collections.abc import Mapping, Sequence
 
 from assort_stream.catalog.collection import Collection
+from assort_stream.catalog.index.shards import Shard
 from assort_stream.catalog.items import Items
-from assort_stream.catalog.segments import Segment
 from assort_stream.catalog.sets import entry_of
 from assort_stream.catalog.snapshot import Engine, Snapshot, oracles_over
-from assort_stream.messages import (
-    DEFAULT,
+from assort_stream.catalog.vocabulary import Vocabulary
+from assort_stream.messages.fields import DEFAULT
+from assort_stream.messages.updates import (
     Assortment,
     Capacity,
     Item,
@@ -17,11 +18,10 @@ from assort_stream.messages import (
     Stock,
     Update,
 )
-from assort_stream.optimizer import resolve_index
-from assort_stream.oracles.capacity import CapacityOracle, Quotas
-from assort_stream.oracles.rules import Rules
-from assort_stream.probe import Oracle
-from assort_stream.vocabulary import Vocabulary
+from assort_stream.solver.optimizer import resolve_index
+from assort_stream.solver.oracles.capacity import CapacityOracle, Quotas
+from assort_stream.solver.oracles.rules import Rules
+from assort_stream.solver.probe import Oracle
 
 
 class Catalog:
@@ -31,7 +31,7 @@ class Catalog:
         self.vocabulary, self.items = vocabulary, Items(vocabulary)
         self.collections: dict[str, Collection] = {}
         self.placements: dict[str, Placement] = {}
-        self.stored: Mapping[str, Sequence[Segment]] = {}  # on disk, by collection
+        self.stored: Mapping[str, Sequence[Shard]] = {}  # on disk, by collection
         self.annoy_collections: set[str] = set()  # as of the last snapshot
         self._homes: dict[str, Collection] = {}
         self._quotas: dict[str, tuple[object, Quotas]] = {}

@@ -9,9 +9,9 @@ from typing import Annotated
 import typer
 
 from assort_stream import __version__
-from assort_stream.cli import ask, catalog, dead_letters, offline, serve
+from assort_stream.cli import ask, catalog, dead_letters, evaluate, lists, prepare, serve
 from assort_stream.errors import AssortError
-from assort_stream.terminal import plain
+from assort_stream.ops.terminal import plain
 
 app = typer.Typer(
     help="Choose the assortment with the highest expected revenue, for every customer.",
@@ -23,13 +23,14 @@ for command in (
     serve.demo,
     serve.dev,
     serve.worker,
-    offline.prepare,
-    offline.evaluate,
+    prepare.prepare,
+    evaluate.evaluate,
     ask.load,
     ask.ask,
 ):
     app.command()(command)
 app.add_typer(serve.topics_app, name="topics")
+catalog.app.command()(lists.apply)
 app.add_typer(catalog.app, name="catalog")
 app.add_typer(dead_letters.app, name="dead-letters")
 

@@ -7,11 +7,11 @@ from uuid import uuid4
 import typer
 
 from assort_stream.cli.options import DryRun, Json, with_settings
-from assort_stream.stream.settings import Connection
-from assort_stream.terminal import say, show_json, show_table
+from assort_stream.ops.terminal import say, show_json, show_table
+from assort_stream.settings import Connection
 
 if TYPE_CHECKING:
-    from assort_stream.messages import Answer
+    from assort_stream.messages.sessions import Answer
 
 
 @with_settings
@@ -53,8 +53,8 @@ def ask(
     as_json: Json = False,
 ) -> None:
     """Send one session event and print its answer."""
-    from assort_stream.messages import Session
-    from assort_stream.stream.client import Client
+    from assort_stream.client.client import Client
+    from assort_stream.messages.sessions import Session
 
     event: dict[str, Any] = {
         "session_id": f"ask-{uuid4().hex}",

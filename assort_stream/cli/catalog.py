@@ -1,17 +1,14 @@
 """`catalog`: change the catalogue through the updates topic, and look at it."""
 
 import json
-from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import typer
 
-from assort_stream.cli import extras, offline
-from assort_stream.cli.options import DryRun, Json, with_settings
+from assort_stream.cli.options import Json, with_settings
 from assort_stream.errors import BadInput
-from assort_stream.offline.options import Reading
-from assort_stream.stream.settings import Connection
-from assort_stream.terminal import say, show_json, show_table
+from assort_stream.ops.terminal import say, show_json, show_table
+from assort_stream.settings import Connection
 
 app = typer.Typer(help="Change prices, stock, assortments and placements.", no_args_is_help=True)
 
@@ -33,7 +30,7 @@ def set_price(
     from assort_stream.ops import editing
 
     changes = editing.changes_for(settings, {item: price}, {}, category=category, allow_new=new)
-    _publish(settings, changes)
+    publish(settings, changes)
 
 
 @app.command()
@@ -44,39 +41,7 @@ def set_stock(
     """Put an item in or out of stock."""
     from assort_stream.ops import editing
 
-    _publish(settings, editing.changes_for(settings, {}, {item: level == "in"}, allow_new=new))
-
-
-@app.command()
-@with_settings
-def apply(
-    settings: Connection,
-    prices: Annotated[Path | None, typer.Option(help="A table of items and prices.")] = None,
-    stock: Annotated[Path | None, typer.Option(help="A table of items and stock.")] = None,
-    column: Annotated[
-        list[str] | None,
-        typer.Option(metavar="ROLE=NAME", help="The column for product, price or stock."),
-    ] = None,
-    encoding: offline.Encoding = None,
-    decimal: offline.Decimal = None,
-    new: New = False,
-    dry_run: DryRun = False,
-) -> None:
-    """Apply a price list or a stock list from a spreadsheet."""
-    extras.require("offline")
-    from assort_stream.offline import lists
-    from assort_stream.ops import editing
-
-    if not (prices or stock):
-        raise BadInput("name a list with --prices or --stock")
-    roles = offline.column_roles(column)
-
-    def reading(other_role: str) -> Reading:
-        return Reading({r: name for r, name in roles.items() if r != other_role}, encoding, decimal)
-
-    new_prices = lists.read_price_list(prices, reading("stock")) if prices else {}
-    new_stock = lists.read_stock_list(stock, reading("price")) if stock else {}
-    _publish(settings, editing.changes_for(settings, new_prices, new_stock, allow_new=new), dry_run)
+    publish(settings, editing.changes_for(settings, {}, {item: level == "in"}, allow_new=new))
 
 
 @app.command()
@@ -85,9 +50,9 @@ def add_assortment(
     settings: Connection, name: Id, items: list[str], collection: str = "default"
 ) -> None:
     """Add an assortment, or replace the one with this id."""
-    from assort_stream.messages import Assortment
+    from assort_stream.messages.updates import Assortment
 
-    _publish(settings, [Assortment.of({"id": name, "items": items, "collection": collection})])
+    publish(settings, [Assortment.of({"id": name, "items": items, "collection": collection})])
 
 
 @app.command()
@@ -110,7 +75,7 @@ def set_placement(
     keep_at_least: Annotated[int | None, typer.Option(help="Of those; all by default.")] = None,
 ) -> None:
     """Define a placement whole: what is not given goes back to its default."""
-    from assort_stream.messages import Placement
+    from assort_stream.messages.updates import Placement
 
     rules: dict[str, Any] = {"max_items": max_items, "min_items": min_items}
     if category_limit:
@@ -127,7 +92,7 @@ def set_placement(
         "relative_epsilon": relative_epsilon,
         "nu": nu,
     }
-    _publish(settings, [Placement.of(fields)])
+    publish(settings, [Placement.of(fields)])
 
 
 @app.command()
@@ -136,7 +101,7 @@ def remove(
     settings: Connection, kind: Literal["item", "assortment", "placement"], name: Id
 ) -> None:
     """Remove an item, an assortment or a placement."""
-    from assort_stream.messages import Removal
+    from assort_stream.messages.updates import Removal
     from assort_stream.ops import editing
 
     editing.remove(settings, Removal.of({"type": kind, "id": name}))
@@ -151,15 +116,15 @@ def show(
     as_json: Json = False,
 ) -> None:
     """Show the catalogue's state, with rejected updates and dormant assortments."""
-    from assort_stream.ops.ledger import Ledger
+    from assort_stream.ops.catalog_view import CatalogView
 
     if key is not None:
-        entity = Ledger.read(settings, [key.partition(":")[0]]).entities.get(key.encode())
+        entity = CatalogView.read(settings, [key.partition(":")[0]]).entities.get(key.encode())
         if entity is None:
             raise BadInput(f"there is no {key!r}; a key is <type>:<id>")
         show_json(entity.fields())
         return
-    state = Ledger.read(settings).overview()
+    state = CatalogView.read(settings).overview()
     if as_json:
         show_json(state)
         return
@@ -188,8 +153,8 @@ def _compact(value: object) -> str:
     return json.dumps(value, ensure_ascii=False) if isinstance(value, dict) else str(value)
 
 
-def _publish(settings: Connection, updates: list[Any], dry_run: bool = False) -> None:
-    from assort_stream.messages import stated
+def publish(settings: Connection, updates: list[Any], dry_run: bool = False) -> None:
+    from assort_stream.messages.updates import stated
     from assort_stream.ops import editing
 
     if not dry_run:

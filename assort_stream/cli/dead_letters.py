@@ -7,8 +7,8 @@ import typer
 
 from assort_stream.cli.options import DryRun, Json, with_settings
 from assort_stream.errors import Unavailable
-from assort_stream.stream.settings import Connection
-from assort_stream.terminal import say, show_json, show_table
+from assort_stream.ops.terminal import say, show_json, show_table
+from assort_stream.settings import Connection
 
 app = typer.Typer(
     help="Look at the events that were refused, and retry them.", no_args_is_help=True

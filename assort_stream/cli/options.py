@@ -1,4 +1,4 @@
-"""Gives a command one flag for each setting, so that flags and variables cannot drift apart."""
+"""Flags that commands share. Each setting has one, so flags and variables cannot drift apart."""
 
 import inspect
 from collections.abc import Callable
@@ -9,22 +9,34 @@ import typer
 from pydantic import SecretStr
 from pydantic.fields import FieldInfo
 
+Command = Callable[..., None]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Show what would change; change nothing.")]
 
 
-def with_settings(command: Callable[..., None]) -> Callable[..., None]:
+def with_settings(command: Command) -> Command:
     """The command's first parameter gets the settings, of the class that it is annotated with."""
-    first, *own = inspect.signature(command).parameters.values()
-    fields = first.annotation.model_fields
+    settings = next(iter(inspect.signature(command).parameters.values())).annotation
+    flags = [_flag(name, field) for name, field in settings.model_fields.items()]
+    return _splice(command, settings.load, flags)
+
+
+def with_flags(make: Callable[..., object]) -> Callable[[Command], Command]:
+    """The command gains the parameters of `make` as flags. Its first parameter gets the result."""
+    flags = inspect.signature(make).parameters.values()
+    return lambda command: _splice(command, make, [f.replace(kind=f.KEYWORD_ONLY) for f in flags])
+
+
+def _splice(
+    command: Command, make: Callable[..., object], flags: list[inspect.Parameter]
+) -> Command:
+    _, *own = inspect.signature(command).parameters.values()
 
     @wraps(command)
     def run(**arguments: Any) -> None:
-        command(
-            first.annotation.load(**{name: arguments.pop(name) for name in fields}), **arguments
-        )
+        command(make(**{flag.name: arguments.pop(flag.name) for flag in flags}), **arguments)
 
-    parameters = [*own, *(_flag(name, field) for name, field in fields.items())]
+    parameters = [*own, *flags]
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return run

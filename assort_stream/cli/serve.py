@@ -7,8 +7,8 @@ import typer
 
 from assort_stream.cli import extras
 from assort_stream.cli.options import with_settings
-from assort_stream.stream.settings import Connection, Settings
-from assort_stream.stream.signals import stop_on_signals
+from assort_stream.settings import Connection, Settings
+from assort_stream.worker.signals import stop_on_signals
 
 topics_app = typer.Typer(help="Set up the Kafka topics.", no_args_is_help=True)
 
@@ -19,19 +19,21 @@ Port = Annotated[int, typer.Option(min=0, max=65535, help="By default, a free on
 def worker(settings: Settings) -> None:
     """Answer session events, with /healthz, /readyz and /metrics over HTTP."""
     stop = stop_on_signals()
-    from assort_stream.stream import connect, health, topics
+    from assort_stream.models.store import ModelStore
+    from assort_stream.transport import connect, topics
+    from assort_stream.worker import health
 
     # Try everything once, so that what is wrong is one line before any log begins.
-    connect.model_store(settings).close()
+    ModelStore.open(settings).close()
     topics.require(settings, *settings.topics)
     with connect.consumer(settings), connect.producer(settings):
         listener = health.listen(settings.http_host, settings.http_port)
     if settings.processes > 1:
-        from assort_stream.stream.supervisor import supervise
+        from assort_stream.worker.supervisor import supervise
 
         supervise(settings, listener, stop)
     else:
-        from assort_stream.stream.worker import serve
+        from assort_stream.worker.process import serve
 
         serve(settings, listener, stop)
 
@@ -48,7 +50,7 @@ def create(
     ] = None,
 ) -> None:
     """Create the topics that are missing."""
-    from assort_stream.stream import topics
+    from assort_stream.transport import topics
 
     created = topics.create(settings, partitions, replication_factor)
     for name in settings.topics:

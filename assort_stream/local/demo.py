@@ -12,18 +12,19 @@ from uuid import uuid4
 
 import numpy as np
 
+from assort_stream.client.inbox import Inbox
 from assort_stream.errors import AssortError
-from assort_stream.local.referee import Referee
 from assort_stream.local.servers import embedded
+from assort_stream.local.verifier import Verifier
 from assort_stream.local.worker import WorkerProgram
-from assort_stream.messages import Answer, Assortment, Placement, Session, Stock, Update
+from assort_stream.messages.sessions import Answer, Session
+from assort_stream.messages.updates import Assortment, Placement, Stock, Update
 from assort_stream.offline import datasets
 from assort_stream.offline.options import Options
 from assort_stream.offline.prepare import prepare
 from assort_stream.ops.loading import load
-from assort_stream.stream.inbox import Inbox
-from assort_stream.stream.publisher import Publisher
-from assort_stream.terminal import console, say, show_table
+from assort_stream.ops.terminal import console, say, show_table
+from assort_stream.transport.publisher import Publisher
 
 # The paper's 71,722 assortments.
 TA_FENG_NESTED = Options(
@@ -70,7 +71,7 @@ def run(synthetic: bool) -> None:
         signal.signal(number, lambda received, _: sys.exit(128 + received))
     with ExitStack() as stack:
         scratch = Path(stack.enter_context(TemporaryDirectory(prefix="assort-demo-")))
-        referee = _prepare(scratch, synthetic)
+        verifier = _prepare(scratch, synthetic)
         with _step("Started embedded Kafka and Redis servers, and loaded both") as progress:
             servers = stack.enter_context(embedded())
             load(servers.settings, scratch / "shop", progress=progress)
@@ -78,24 +79,24 @@ def run(synthetic: bool) -> None:
             publisher.updates(list(_ENGINES.values()))
         with _step("Started a worker, which replayed the catalogue and built Annoy") as progress:
             progress("Starting a worker; the first start compiles its kernels")
-            # On a busy machine Redis could time out, and the referee would fail a degraded answer.
+            # On a busy machine Redis could time out, and the verifier would fail a degraded answer.
             variables = servers.variables | {"ASSORT_REDIS_TIMEOUT": str(_PATIENCE_SECONDS)}
             worker = stack.enter_context(WorkerProgram(scratch / "worker.log", variables))
             worker.wait_until(worker.is_ready, 300)
             progress("Building the Annoy files")
             worker.wait_until(lambda: worker.metric('assort_index_sets{tier="annoy"}'), 300)
         shop = _Shop(publisher, stack.enter_context(closing(Inbox(servers.settings))))
-        customers = sorted(referee.customers)
+        customers = sorted(verifier.customers)
         Random(0).shuffle(customers)
         shop.ask(customers[:_BURST])  # the worker joins its group and caches the segments
-        _show_customers(shop, referee, customers[:3])
-        _compare_engines(shop, referee, customers)
-        _change_catalogue(shop, referee, customers[0])
+        _show_customers(shop, verifier, customers[:3])
+        _compare_engines(shop, verifier, customers)
+        _change_catalogue(shop, verifier, customers[0])
     say()
     say(f"Every checked answer was right{' (synthetic data)' if synthetic else ''}.", "bold green")
 
 
-def _prepare(scratch: Path, synthetic: bool) -> Referee:
+def _prepare(scratch: Path, synthetic: bool) -> Verifier:
     if synthetic:
         say("Data: a SYNTHETIC shop, made up for this run", "bold")
         log, options = (
@@ -109,15 +110,15 @@ def _prepare(scratch: Path, synthetic: bool) -> Referee:
             log, options = datasets.ta_feng(), TA_FENG_NESTED
     with _step("Mined the assortments and fitted the models") as progress:
         made = prepare(log, scratch / "shop", options, progress)
-        referee = Referee(scratch / "shop")
+        verifier = Verifier(scratch / "shop")
     say(f"    {made.assortments:,} assortments, {made.items:,} items, {made.customers:,} customers")
-    return referee
+    return verifier
 
 
-def _show_customers(shop: _Shop, referee: Referee, customers: list[str]) -> None:
+def _show_customers(shop: _Shop, verifier: Verifier, customers: list[str]) -> None:
     rows = []
     for customer, answer in zip(customers, shop.ask(customers), strict=True):
-        referee.judge(answer, referee.optimum(customer))
+        verifier.check(answer, verifier.optimum(customer))
         leading = " ".join(answer.items[:2])
         rows.append((customer, f"{answer.expected_revenue:.2f}", len(answer.items), leading))
     say()
@@ -125,10 +126,10 @@ def _show_customers(shop: _Shop, referee: Referee, customers: list[str]) -> None
     show_table(["customer", ">expected revenue", ">items", "led by"], rows)
 
 
-def _compare_engines(shop: _Shop, referee: Referee, customers: list[str]) -> None:
+def _compare_engines(shop: _Shop, verifier: Verifier, customers: list[str]) -> None:
     rows = []
     with console.status("Solving by brute force") as status:
-        optima = [referee.optimum(customer) for customer in customers[:_CHECKED]]
+        optima = [verifier.optimum(customer) for customer in customers[:_CHECKED]]
         for title, placement in _ENGINES.items():
             status.update(f"Streaming customers through {title}")
             waits = []
@@ -139,7 +140,7 @@ def _compare_engines(shop: _Shop, referee: Referee, customers: list[str]) -> Non
             started = perf_counter()
             answers = shop.ask(customers[:_BURST], placement.id)
             rate = len(answers) / (perf_counter() - started)
-            share = np.mean(list(map(referee.judge, answers, optima)))
+            share = np.mean(list(map(verifier.check, answers, optima)))
             median, tail = np.percentile(waits, [50, 99])
             rows.append((title, f"{share:.2%}", f"{median:.1f}", f"{tail:.1f}", f"{rate:,.0f}"))
     say()
@@ -147,22 +148,24 @@ def _compare_engines(shop: _Shop, referee: Referee, customers: list[str]) -> Non
     show_table(["engine", ">revenue", ">p50 ms", ">p99 ms", ">events/s"], rows)
 
 
-def _change_catalogue(shop: _Shop, referee: Referee, customer: str) -> None:
+def _change_catalogue(shop: _Shop, verifier: Verifier, customer: str) -> None:
     def show(what: str, answer: Answer, seconds: float | None = None) -> tuple[str, ...]:
-        referee.judge(answer, referee.optimum(customer))
+        verifier.check(answer, verifier.optimum(customer))
         delay = f"{1000 * seconds:.0f} ms" if seconds else ""
         return what, str(answer.assortment_id), f"{answer.expected_revenue:.2f}", delay
 
     (answer,) = shop.ask([customer])
     rows, gone = [show("before", answer)], answer.items[0]
-    referee.out_of_stock.add(gone)
+    verifier.out_of_stock.add(gone)
     answer, seconds = shop.change(Stock(id=gone, in_stock=False), answer)
     rows.append(show(f"{gone} out of stock", answer, seconds))
-    items = [item for item in referee.prices if item != gone]
-    weights, _ = referee.weights(customer, items)
-    gains = weights * (np.array([referee.prices[item] for item in items]) - answer.expected_revenue)
+    items = [item for item in verifier.prices if item != gone]
+    weights, _ = verifier.weights(customer, items)
+    gains = weights * (
+        np.array([verifier.prices[item] for item in items]) - answer.expected_revenue
+    )
     favourites = [items[number] for number in np.argsort(-gains)[:16]]
-    referee.add({"favourites": favourites})
+    verifier.add({"favourites": favourites})
     answer, seconds = shop.change(Assortment(id="favourites", items=tuple(favourites)), answer)
     rows.append(show("an assortment added", answer, seconds))
     say()

@@ -13,8 +13,8 @@ from time import monotonic, sleep
 from typing import Self
 
 from assort_stream.errors import Unavailable
-from assort_stream.stream import topics
-from assort_stream.stream.settings import Connection
+from assort_stream.settings import Connection
+from assort_stream.transport import topics
 
 HOST = "127.0.0.1"
 
@@ -50,8 +50,8 @@ class Program:
 
     def check(self) -> None:
         if self.process.poll() is not None:
-            last_words = " ".join(self.log.read_text(errors="replace").splitlines()[-2:])
-            raise Unavailable(f"{self.log.stem} has stopped: {last_words}")
+            last_lines = " ".join(self.log.read_text(errors="replace").splitlines()[-2:])
+            raise Unavailable(f"{self.log.stem} has stopped: {last_lines}")
 
     def wait_until(self, condition: Callable[[], object], seconds: float = 60) -> None:
         deadline = monotonic() + seconds

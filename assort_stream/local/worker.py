@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from assort_stream.local.servers import Program, free_port
-from assort_stream.stream import health
+from assort_stream.worker import health
 
 
 class WorkerProgram(Program):

@@ -5,10 +5,10 @@ from time import monotonic
 
 import structlog
 
+from assort_stream.catalog.vocabulary import Vocabulary
 from assort_stream.errors import BadInput
-from assort_stream.models.records import CustomerRecord
+from assort_stream.messages.records import CustomerRecord
 from assort_stream.models.weights import Customer
-from assort_stream.vocabulary import Vocabulary
 
 log = structlog.get_logger()
 

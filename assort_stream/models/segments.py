@@ -8,11 +8,11 @@ from threading import Lock
 
 import structlog
 
+from assort_stream.catalog.vocabulary import Vocabulary
 from assort_stream.errors import BadInput
-from assort_stream.messages import DEFAULT
-from assort_stream.models.records import SegmentRecord
+from assort_stream.messages.fields import DEFAULT
+from assort_stream.messages.records import SegmentRecord
 from assort_stream.models.weights import Segment
-from assort_stream.vocabulary import Vocabulary
 
 log = structlog.get_logger()
 

@@ -7,14 +7,15 @@ from time import monotonic
 
 import structlog
 
+from assort_stream.catalog.vocabulary import Vocabulary
 from assort_stream.errors import Unavailable
-from assort_stream.messages import DEFAULT, ModelSource, Session
+from assort_stream.messages.fields import DEFAULT
+from assort_stream.messages.records import SegmentRecord
+from assort_stream.messages.sessions import ModelSource, Session
 from assort_stream.models.customers import CORRUPT, NOBODY, CustomerDecoder
-from assort_stream.models.records import SegmentRecord
 from assort_stream.models.segments import ABSENT, Entry, SegmentCache
 from assort_stream.models.store import ModelStore
 from assort_stream.models.weights import Customer, Model, Segment
-from assort_stream.vocabulary import Vocabulary
 
 log = structlog.get_logger()
 
@@ -32,7 +33,7 @@ class Models:
         self._decoder, self._scanned_at = CustomerDecoder(vocabulary), -inf
 
     @property
-    def lack(self) -> str | None:
+    def missing_reason(self) -> str | None:
         """Why there is no usable model at all, if there is none."""
         if any(entry.segment for entry in self.cache.entries().values()):
             return None
@@ -65,7 +66,7 @@ class Models:
                     if was_down:
                         self.outage = None
                         log.info("Redis is back")
-                if self.lack:
+                if self.missing_reason:
                     self._find_any_segment()
             except Unavailable as error:
                 self._fail(error)
@@ -92,7 +93,7 @@ class Models:
         records: dict[str | None, Customer] = {}
         if self.outage is None:
             try:
-                for name, value in zip(names, self._store.customers(names), strict=True):
+                for name, value in zip(names, self._store.read({"customer": names}), strict=True):
                     if value is not None:
                         records[name] = self._decoder.decode(name, value)
             except Unavailable as error:

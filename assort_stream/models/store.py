@@ -1,8 +1,8 @@
 """Redis. Every call here raises Unavailable, within the timeout, if Redis fails."""
 
-from collections.abc import Iterable, Iterator, Sequence, Set
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import Any, Self
 from urllib.parse import urlsplit
 
 import redis
@@ -12,7 +12,8 @@ from redis.retry import Retry
 
 from assort_stream.errors import BadInput, Unavailable, one_line
 from assort_stream.limits import MAX_RECORD_BYTES
-from assort_stream.models.records import RecordKind
+from assort_stream.messages.records import RecordKind
+from assort_stream.settings import Connection
 
 _WRITES_PER_TRIP = 500
 _BYTES_PER_TRIP = 8 << 20
@@ -57,14 +58,24 @@ class ModelStore:
         except (TypeError, ValueError) as error:
             raise BadInput(f"an option in the Redis URL is wrong: {error}") from None
 
+    @classmethod
+    def open(cls, settings: Connection, timeout: float | None = None) -> Self:
+        return cls(
+            settings.redis_url.get_secret_value(),
+            settings.prefix,
+            cluster=settings.redis_cluster,
+            timeout=timeout or settings.connect_timeout,
+        )
+
     def key(self, kind: RecordKind, name: str) -> str:
         return f"{self._prefix}:mnl:{kind}:{name}"
 
-    def customers(self, names: Sequence[str]) -> list[bytes | None]:
-        """One round trip, or one to each node of a cluster."""
-        start = self.key("customer", "")
+    def read(self, wanted: Mapping[RecordKind, Sequence[str]]) -> list[bytes | None]:
+        """Small records, in the order given. One round trip, or one to each node of a cluster."""
+        starts = {kind: self.key(kind, "") for kind in wanted}
+        keys = [starts[kind] + name for kind, names in wanted.items() for name in names]
         with self._faults():
-            return self._mget([start + name for name in names]) if names else []
+            return self._mget(keys) if keys else []
 
     def segments(self, names: Sequence[str]) -> Iterator[tuple[str, bytes | BadInput | None]]:
         """One at a time, since they are large. A record past the limit is not fetched."""

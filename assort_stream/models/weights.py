@@ -7,11 +7,11 @@ from typing import TypeVar
 
 import numpy as np
 
-from assort_stream.messages import ModelSource
-from assort_stream.models.records import CustomerRecord, SegmentRecord
-from assort_stream.oracles.compiled import kernel
-from assort_stream.probe import Floats
-from assort_stream.vocabulary import Vocabulary
+from assort_stream.catalog.vocabulary import Vocabulary
+from assort_stream.messages.records import CustomerRecord, SegmentRecord
+from assort_stream.messages.sessions import ModelSource
+from assort_stream.solver.compiled import kernel
+from assort_stream.solver.probe import Floats
 
 _Result = TypeVar("_Result")
 _BYTES_PER_STRAY = 150

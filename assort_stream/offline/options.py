@@ -1,26 +1,14 @@
 """What the user can say about a log. This module imports no heavy library, for `--help`."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal, get_args
 
 from assort_stream.errors import BadInput
 from assort_stream.limits import MAX_ITEMS
+from assort_stream.offline.tables.reading import Reading
 
 Itemsets = Literal["all", "closed", "maximal"]
-DecimalMark = Literal["point", "comma"]
-DateOrder = Literal["dmy", "mdy", "ymd"]
-
-
-@dataclass(frozen=True)
-class Reading:
-    """How to read a file. Whatever is left out is worked out from the file."""
-
-    columns: Mapping[str, str] = field(default_factory=dict)  # role -> name; "" means none
-    encoding: str | None = None
-    decimal: DecimalMark | None = None
-    date_order: DateOrder | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,7 +21,7 @@ class Options:
     no_purchase_share: float = 0.3
     prices: Path | None = None
     impressions: Path | None = None
-    reading: Reading = Reading()
+    reading: Reading = field(default_factory=Reading)
 
     def __post_init__(self) -> None:
         if self.min_support is not None and self.min_support < 1:

@@ -6,22 +6,23 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from assort_stream.errors import BadInput
-from assort_stream.offline.folder import new_folder, write_models, write_updates
-from assort_stream.offline.impressions import read_impressions
-from assort_stream.offline.likelihood import fit_impressions
-from assort_stream.offline.lines import Ledger
-from assort_stream.offline.mining import mine
-from assort_stream.offline.model import Model
+from assort_stream.offline.fitting.impressions import read_impressions
+from assort_stream.offline.fitting.likelihood import fit_impressions
+from assort_stream.offline.fitting.model import FittedModel
+from assort_stream.offline.fitting.shrinkage import fit_sales
+from assort_stream.offline.logs.lines import Audit
+from assort_stream.offline.logs.purchases import read_sales
+from assort_stream.offline.mining.itemsets import mine
 from assort_stream.offline.options import Options
-from assort_stream.offline.sales import number_sales, read_sales
-from assort_stream.offline.shrinkage import fit_sales
+from assort_stream.offline.sales import number_sales
+from assort_stream.offline.writing import new_folder, write_models, write_updates
 
 __all__ = ["Options", "Summary", "prepare"]
 
 
 @dataclass(frozen=True)
 class Summary:
-    ledger: Ledger
+    audit: Audit
     baskets: int
     items: int
     assortments: int
@@ -40,16 +41,16 @@ def prepare(
     if out.exists() and not out.is_dir():
         raise BadInput(f"--out {out} is a file: give a folder")
     progress(f"Reading {log.name}")
-    lines, ledger = read_sales(log, options)
-    sales = number_sales(lines, ledger)
+    lines, audit = read_sales(log, options)
+    sales = number_sales(lines, audit)
     del lines
     impressions = None
     if options.impressions:
         progress(f"Reading {options.impressions.name}")
-        impressions = read_impressions(options.impressions, sales, options, ledger)
+        impressions = read_impressions(options.impressions, sales, options, audit)
     baskets = sales.purchases["basket"][-1] + 1
 
-    def fit(folder: Path) -> Model:
+    def fit(folder: Path) -> FittedModel:
         if impressions:
             model = fit_impressions(impressions)
         else:
@@ -67,7 +68,7 @@ def prepare(
         progress("Fitting the choice models")
         model = fitting.result()
     return Summary(
-        ledger,
+        audit,
         baskets,
         len(sales.items),
         len(candidates.sets),

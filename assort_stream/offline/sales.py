@@ -1,16 +1,12 @@
 """A log in numbers: a catalogue of priced items, and who bought which in what basket."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 import polars as pl
 
 from assort_stream.errors import BadInput
 from assort_stream.limits import MAX_ID_LENGTH
-from assort_stream.offline.baskets import read_lines
-from assort_stream.offline.lines import Ledger
-from assort_stream.offline.lists import read_price_list
-from assort_stream.offline.options import Options, Reading
+from assort_stream.offline.logs.lines import Audit
 
 MOST_SEGMENTS = 100  # a worker keeps a dense vector for each
 DEFAULT_SEGMENT = "default"
@@ -26,31 +22,7 @@ class Sales:
     purchases: pl.DataFrame  # basket, item, customer (-1: a guest), segment; sorted
 
 
-def read_sales(log: Path, options: Options, *, dated: bool = False) -> tuple[pl.DataFrame, Ledger]:
-    """The log's lines that have a price, from the log or from the price list."""
-    lines, ledger = read_lines(log, options.reading, options.segments, dated=dated)
-    if lines.is_empty():
-        rules = "; ".join(f"{count:,} {rule}" for rule, count in ledger.counts.items())
-        raise BadInput(f"{log.name} has no purchases ({rules or 'no lines'})")
-    if options.prices:
-        spelling = Reading(encoding=options.reading.encoding, decimal=options.reading.decimal)
-        listed = read_price_list(options.prices, spelling)
-        price = pl.col("product").replace_strict(listed, default=None, return_dtype=pl.Float64)
-        lines = lines.with_columns(price=price.fill_null(pl.col("price")))
-    if lines["price"].null_count() == len(lines):
-        if options.prices:
-            raise BadInput(
-                f"--prices {options.prices.name} prices no product of {log.name}, "
-                f"such as {lines['product'][0]!r}"
-            )
-        raise BadInput(f"{log.name} has no prices: give --column price=NAME, or --prices FILE")
-    if lines["price"].has_nulls():
-        unpriced = pl.col("price").count().over("product") == 0
-        lines = ledger.leave_out(lines, unpriced, "lines of products that have no price anywhere")
-    return lines, ledger
-
-
-def number_sales(lines: pl.DataFrame, ledger: Ledger) -> Sales:
+def number_sales(lines: pl.DataFrame, audit: Audit) -> Sales:
     """An item's price is the median of its lines, and a customer's segment their commonest."""
     item_ids, item = numbered(lines["product"])
     customer_ids, customer = numbered(lines["customer"])
@@ -63,7 +35,7 @@ def number_sales(lines: pl.DataFrame, ledger: Ledger) -> Sales:
         name=commonest(lines, "item", "name", len(item_ids)),
     )
     homes = commonest(lines, "customer", "segment", len(customer_ids))
-    segments = largest_segments(lines["segment"], ledger)
+    segments = largest_segments(lines["segment"], audit)
     customers = pl.DataFrame({"id": customer_ids, "segment": segment_numbers(homes, segments)})
     own = pl.lit(customers["segment"]).gather(pl.col("customer"))
     basket = lines["basket"] if lines["basket"].dtype.is_integer() else numbered(lines["basket"])[1]
@@ -94,13 +66,13 @@ def commonest(rows: pl.DataFrame, key: str, column: str, size: int) -> pl.Series
     return values.scatter(best[key], best[column])
 
 
-def largest_segments(names: pl.Series, ledger: Ledger) -> list[str]:
+def largest_segments(names: pl.Series, audit: Audit) -> list[str]:
     counts = names.drop_nulls().rename("name").value_counts()
     counts = counts.filter(pl.col("name") != DEFAULT_SEGMENT)
     counts = counts.sort("count", "name", descending=[True, False])
     if (counts["name"].str.len_chars() > MAX_ID_LENGTH).any():
         raise BadInput(f"a segment's name is over {MAX_ID_LENGTH:,} characters: check --segment")
-    ledger.count(
+    audit.count(
         f"segments beyond the {MOST_SEGMENTS} largest: served by the default",
         max(len(counts) - MOST_SEGMENTS, 0),
     )

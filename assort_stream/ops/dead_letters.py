@@ -11,14 +11,14 @@ from typing import Any
 from kafka import KafkaConsumer, OffsetAndMetadata, TopicPartition
 from kafka.errors import OffsetOutOfRangeError
 
-from assort_stream import wire
 from assort_stream.errors import BadInput
 from assort_stream.limits import MAX_MESSAGE_BYTES
-from assort_stream.stream import connect, topics
-from assort_stream.stream.letters import TRUNCATED, trace_of
-from assort_stream.stream.publisher import Publisher, Raw
-from assort_stream.stream.settings import Connection
-from assort_stream.stream.topics import Record
+from assort_stream.messages import wire
+from assort_stream.settings import Connection
+from assort_stream.transport import connect, topics
+from assort_stream.transport.dead_letters import TRUNCATED, trace_of
+from assort_stream.transport.publisher import Publisher, Raw
+from assort_stream.transport.topics import Record
 
 _CHUNK = 500
 

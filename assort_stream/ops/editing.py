@@ -4,10 +4,10 @@ from collections.abc import Iterable, Mapping
 from contextlib import closing
 
 from assort_stream.errors import BadInput
-from assort_stream.messages import Item, Removal, Stock, Update, update_key
-from assort_stream.ops.ledger import Ledger
-from assort_stream.stream.publisher import Publisher
-from assort_stream.stream.settings import Connection
+from assort_stream.messages.updates import Item, Removal, Stock, Update, update_key
+from assort_stream.ops.catalog_view import CatalogView
+from assort_stream.settings import Connection
+from assort_stream.transport.publisher import Publisher
 
 
 def publish(settings: Connection, *updates: Update) -> None:
@@ -16,7 +16,7 @@ def publish(settings: Connection, *updates: Update) -> None:
 
 
 def remove(settings: Connection, removal: Removal) -> None:
-    if not Ledger.read(settings, [removal.type]).is_news(removal):
+    if not CatalogView.read(settings, [removal.type]).is_news(removal):
         raise BadInput(f"there is no {update_key(removal).decode()}")
     publish(settings, removal)
 
@@ -30,8 +30,8 @@ def changes_for(
     allow_new: bool = False,
 ) -> list[Update]:
     """The updates that these lists call for. An item keeps its category unless one is given."""
-    ledger = Ledger.read(settings, ["item", "stock"])
-    items, levels = ledger.all(Item), ledger.all(Stock)
+    view = CatalogView.read(settings, ["item", "stock"])
+    items, levels = view.all(Item), view.all(Stock)
     if not allow_new:
         _refuse_unknown(name for name in (*prices, *stock) if name not in items)
     updates: list[Update] = []
@@ -40,9 +40,9 @@ def changes_for(
         updates.append(Item.of({"id": name, "price": price, "category": kept}))
     for name, in_stock in stock.items():
         level = Stock.of({"id": name, "in_stock": in_stock})
-        if name in levels or not in_stock or update_key(level) in ledger.rejected:
+        if name in levels or not in_stock or update_key(level) in view.rejected:
             updates.append(level)
-    return [update for update in updates if ledger.is_news(update)]
+    return [update for update in updates if view.is_news(update)]
 
 
 def _refuse_unknown(names: Iterable[str]) -> None:

@@ -6,28 +6,29 @@ from typing import Any
 import numpy as np
 
 from assort_stream.catalog.state import Catalog
+from assort_stream.catalog.vocabulary import Vocabulary
 from assort_stream.errors import Unavailable
-from assort_stream.messages import Answer, Placement, Removal, Session
+from assort_stream.messages.sessions import Answer, Session
+from assort_stream.messages.updates import Placement, Removal
 from assort_stream.models.source import Models
+from assort_stream.models.store import ModelStore
 from assort_stream.models.weights import Model
-from assort_stream.ops.ledger import Ledger
+from assort_stream.ops.catalog_view import CatalogView
 from assort_stream.serving.decide import decide, excluded
-from assort_stream.stream import connect
-from assort_stream.stream.settings import Connection
-from assort_stream.vocabulary import Vocabulary
+from assort_stream.settings import Connection
 
 _RUNNERS_UP = 3
 
 
 def explain(settings: Connection, session: Session, answer: Answer) -> dict[str, Any]:
     catalog = Catalog(Vocabulary())
-    for update in Ledger.read(settings).entities.values():
+    for update in CatalogView.read(settings).entities.values():
         catalog.apply(update)
-    with closing(connect.model_store(settings)) as store:
+    with closing(ModelStore.open(settings)) as store:
         models = Models(store, catalog.vocabulary, cache_bytes=1 << 30)
         (model,) = models.for_sessions([session])
     if model is None:
-        raise Unavailable(f"cannot explain the answer: {models.lack}")
+        raise Unavailable(f"cannot explain the answer: {models.missing_reason}")
     placement = catalog.placements.get(session.placement) or Placement(id=session.placement)
     rank = _items_left_out if placement.capacity else _other_assortments
     return {

@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import get_args
 
 from assort_stream.errors import BadInput
-from assort_stream.messages import DEFAULT, Assortment, Item, Placement, Removal, Update, update_key
-from assort_stream.models.records import RecordKind
+from assort_stream.messages.fields import DEFAULT
+from assort_stream.messages.records import RecordKind
+from assort_stream.messages.updates import Assortment, Item, Placement, Removal, Update, update_key
 from assort_stream.models.store import ModelStore
-from assort_stream.ops.folder import Prepared, read_prepared
-from assort_stream.ops.ledger import Ledger
-from assort_stream.stream import connect
-from assort_stream.stream.publisher import Publisher
-from assort_stream.stream.settings import Connection
+from assort_stream.ops.catalog_view import CatalogView
+from assort_stream.ops.prepared import Prepared, read_prepared
+from assort_stream.settings import Connection
+from assort_stream.transport.publisher import Publisher
 
 OUTCOMES = ("added", "changed", "unchanged", "removed")
 Tally = Counter[tuple[str, str]]  # by kind and outcome
@@ -41,8 +41,8 @@ def load(
             progress(f"Warning: {name}.jsonl is empty")
     progress("Comparing it with the servers")
     tally: Tally = Counter()
-    with closing(connect.model_store(settings)) as store, closing(Publisher(settings)) as publisher:
-        updates = list(_changed_updates(prepared, Ledger.read(settings), prune, tally))
+    with closing(ModelStore.open(settings)) as store, closing(Publisher(settings)) as publisher:
+        updates = list(_changed_updates(prepared, CatalogView.read(settings), prune, tally))
         writes = list(_changed_models(prepared, store, prune, tally))
         if not dry_run:
             # Models first: a worker should not meet a new item before its weight.
@@ -54,22 +54,22 @@ def load(
 
 
 def _changed_updates(
-    prepared: Prepared, ledger: Ledger, prune: bool, tally: Tally
+    prepared: Prepared, view: CatalogView, prune: bool, tally: Tally
 ) -> Iterator[Update]:
-    for update in [*prepared.updates.values(), *(_leftovers(prepared, ledger) if prune else ())]:
-        if not ledger.is_news(update):
+    for update in [*prepared.updates.values(), *(_leftovers(prepared, view) if prune else ())]:
+        if not view.is_news(update):
             tally[update.type, "unchanged"] += 1
             continue
-        outcome = "changed" if update_key(update) in ledger.entities else "added"
+        outcome = "changed" if update_key(update) in view.entities else "added"
         tally[update.type, "removed" if isinstance(update, Removal) else outcome] += 1
         yield update
 
 
-def _leftovers(prepared: Prepared, ledger: Ledger) -> Iterator[Removal]:
+def _leftovers(prepared: Prepared, view: CatalogView) -> Iterator[Removal]:
     """Stock, placements, other collections and the items that those use belong to ops."""
     ours = {u.collection for u in prepared.updates.values() if isinstance(u, Assortment)}
     items, needed = [], set[str]()
-    for key, entity in {**ledger.entities, **prepared.updates}.items():
+    for key, entity in {**view.entities, **prepared.updates}.items():
         missing = key not in prepared.updates
         if isinstance(entity, Assortment):
             if missing and entity.collection in ours:
@@ -104,4 +104,4 @@ def _current(store: ModelStore, kind: RecordKind, names: list[str]) -> Iterator[
         return
     for first in range(0, len(names), _READS_PER_TRIP):
         chunk = names[first : first + _READS_PER_TRIP]
-        yield from zip(chunk, store.customers(chunk), strict=True)
+        yield from zip(chunk, store.read({kind: chunk}), strict=True)

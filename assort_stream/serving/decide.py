@@ -2,11 +2,11 @@
 
 from assort_stream.catalog.snapshot import Engine, Snapshot
 from assort_stream.errors import BadInput
-from assort_stream.messages import Answer, Session
+from assort_stream.messages.sessions import Answer, Session
 from assort_stream.models.weights import Model
-from assort_stream.optimizer import proven_bound
-from assort_stream.probe import Floats
-from assort_stream.search.newton import newton
+from assort_stream.solver.optimizer import proven_bound
+from assort_stream.solver.probe import Floats
+from assort_stream.solver.search.newton import newton
 
 
 def decide(session: Session, event_id: str, snapshot: Snapshot, model: Model) -> Answer:

@@ -3,10 +3,10 @@
 import numpy as np
 
 from assort_stream.models.weights import exchange
-from assort_stream.optimizer import Optimizer
-from assort_stream.oracles import annoy
-from assort_stream.oracles.exact import ExactOracle
-from assort_stream.oracles.groups import group_sets
+from assort_stream.solver.optimizer import Optimizer
+from assort_stream.solver.oracles import annoy
+from assort_stream.solver.oracles.exact import ExactOracle
+from assort_stream.solver.oracles.groups import group_sets
 
 
 def warm_kernels() -> None:

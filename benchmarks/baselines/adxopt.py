@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from assort_stream.probe import Floats
+from assort_stream.solver.probe import Floats
 
 
 def adxopt(prices: Floats, most: int, weights: Floats, v0: float) -> float:

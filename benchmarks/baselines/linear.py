@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import linprog
 from scipy.sparse import block_array, eye_array
 
-from assort_stream.probe import Floats
+from assort_stream.solver.probe import Floats
 
 
 class LinearProgramme:

@@ -3,7 +3,7 @@
 import numpy as np
 from annoy import AnnoyIndex
 
-from assort_stream.probe import Floats
+from assort_stream.solver.probe import Floats
 from benchmarks.baselines.scan import Scan
 from benchmarks.instances import Sets
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from assort_stream.probe import Floats
+from assort_stream.solver.probe import Floats
 from benchmarks.instances import Sets
 
 

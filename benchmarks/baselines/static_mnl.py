@@ -7,8 +7,8 @@ crosses zero, and one of those O(n²) sets is optimal.
 import numpy as np
 from numpy.typing import NDArray
 
-from assort_stream.oracles.compiled import kernel
-from assort_stream.probe import Floats
+from assort_stream.solver.compiled import kernel
+from assort_stream.solver.probe import Floats
 
 Integers = NDArray[np.intp]
 

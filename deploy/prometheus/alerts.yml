@@ -102,7 +102,7 @@ groups:
         expr: increase(assort_index_builds_total{outcome="failed"}[30m]) > 0
         labels: {severity: warning}
         annotations:
-          summary: "{{ $labels.instance }} could not build an index segment."
+          summary: "{{ $labels.instance }} could not build an index shard."
           description: Answers go on. Check the memory limit and the data directory's free space.
 
       - alert: AssortAnnoyLosingRevenue

@@ -8,8 +8,8 @@ import yaml
 
 from assort_stream import __version__
 from assort_stream.local.servers import HOST, free_port
-from assort_stream.stream.settings import Settings
-from assort_stream.stream.supervisor import STOP_SECONDS
+from assort_stream.settings import Settings
+from assort_stream.worker.supervisor import STOP_SECONDS
 from tests.adoption.dockerfile import stages
 from tests.adoption.programs import ROOT, complaint, run, tool
 

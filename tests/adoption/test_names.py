@@ -7,7 +7,7 @@ import pytest
 import yaml
 from prometheus_client.parser import text_string_to_metric_families
 
-from assort_stream.stream.settings import Settings
+from assort_stream.settings import Settings
 from tests.adoption.dockerfile import DOCKERFILE, stages
 from tests.adoption.programs import ROOT
 from tests.compatibility.surface import surface

@@ -13,7 +13,7 @@ import pytest
 
 from assort_stream import __version__
 from assort_stream.local.servers import Program, free_port
-from assort_stream.stream import health
+from assort_stream.worker import health
 from tests.adoption.programs import ROOT, SHOP, attempt, complaint, run, tool
 
 
@@ -70,7 +70,7 @@ def test_the_wheel_holds_one_typed_package_and_its_licence(wheel):
     assert {name.partition("/")[0] for name in names} == {"assort_stream", metadata}
     assert {
         "assort_stream/py.typed",
-        "assort_stream/offline/report.html",
+        "assort_stream/offline/evaluation/report.html",
         f"{metadata}/licenses/LICENSE",
         f"{metadata}/licenses/NOTICE",
     } <= set(names)

@@ -8,9 +8,10 @@ import pytest
 from jsonschema import Draft7Validator
 
 from assort_stream.errors import BadInput
-from assort_stream.messages import Session, update_of
-from assort_stream.models.records import CustomerRecord, SegmentRecord, encode_record
-from assort_stream.stream.settings import Connection
+from assort_stream.messages.records import CustomerRecord, SegmentRecord, encode_record
+from assort_stream.messages.sessions import Session
+from assort_stream.messages.updates import update_of
+from assort_stream.settings import Connection
 from schemas.files import FOLDER, generated, on_disk
 from schemas.samples import samples
 from tests.adoption.programs import SHOP, complaint, run

@@ -5,15 +5,16 @@ import random
 import pytest
 
 from assort_stream.catalog import checkpoint
-from assort_stream.catalog.segments import open_segment, segment_name, write_segment
+from assort_stream.catalog.index.shards import open_shard, shard_name, write_shard
 from assort_stream.catalog.state import Catalog
+from assort_stream.catalog.vocabulary import Vocabulary
 from assort_stream.errors import BadInput
-from assort_stream.messages import Session, update_of
+from assort_stream.messages.records import SegmentRecord
+from assort_stream.messages.sessions import Session
+from assort_stream.messages.updates import update_of
 from assort_stream.models.customers import NOBODY
-from assort_stream.models.records import SegmentRecord
 from assort_stream.models.weights import Model, Segment
 from assort_stream.serving.decide import decide
-from assort_stream.vocabulary import Vocabulary
 from tests.support.brute_force import optimum, sets_within
 
 ITEMS = [f"i{n}" for n in range(8)]
@@ -74,31 +75,31 @@ def brute_force(state, exclude=()):
 
 
 def store(catalog, folder, rng):
-    """A segment on disk over some of the default collection's sets as they are now."""
+    """A shard on disk over some of the default collection's sets as they are now."""
     collection = catalog.collections.get("default")
     names = [name for name in (collection.entries if collection else ()) if rng.random() < 0.7]
     if not names:
         return []
     sets, ids = collection.sorted_sets(names)[0].portable(catalog.vocabulary.ids)
     annoy = rng.random() < 0.3 and len(names) < 12  # so few that Annoy returns them all
-    path = folder / str(rng.random()) / segment_name(sets.digests, annoy)
+    path = folder / str(rng.random()) / shard_name(sets.digests, annoy)
     path.mkdir(parents=True)
-    write_segment(path, sets, ids, annoy)
-    return [open_segment(path, catalog.vocabulary)]
+    write_shard(path, sets, ids, annoy)
+    return [open_shard(path, catalog.vocabulary)]
 
 
 @pytest.mark.parametrize("seed", range(25))
 def test_any_updates_give_the_state_that_a_replay_of_the_compacted_log_gives(seed, tmp_path):
     rng, state = random.Random(seed), {}
-    catalog, segments, history = Catalog(Vocabulary()), [], []
+    catalog, shards, history = Catalog(Vocabulary()), [], []
     for _ in range(60):
         for _ in range(rng.choice([1, 1, 3, 40])):
             fields = random_update(rng)
             state[fields["type"], fields["id"]] = fields
             catalog.apply(update_of(fields))
         if rng.random() < 0.2:  # files come and go, overlap, and describe a past catalogue
-            segments += store(catalog, tmp_path, rng)
-            catalog.stored = {"default": [s for s in segments if rng.random() < 0.6]}
+            shards += store(catalog, tmp_path, rng)
+            catalog.stored = {"default": [s for s in shards if rng.random() < 0.6]}
         snapshot, exclude = catalog.snapshot(0), rng.sample(ITEMS, rng.randrange(2))
         assert revenues(snapshot, exclude) == brute_force(state, exclude)
         for collection in catalog.collections.values():
@@ -118,12 +119,12 @@ def test_any_updates_give_the_state_that_a_replay_of_the_compacted_log_gives(see
     assert revenues(restored.snapshot(0)) == brute_force(state)
 
 
-def test_small_changes_leave_the_large_segment_alone():
+def test_small_changes_leave_the_large_shard_alone():
     catalog = fold({"type": "assortment", "id": n, "items": [n, n + 1]} for n in range(2000))
 
     def largest():
         catalog.snapshot(0)
-        return catalog.collections["default"].settle()[0].segment
+        return catalog.collections["default"].settle()[0].shard
 
     before = largest()
     for number in range(200):

@@ -11,9 +11,9 @@ from prometheus_client import REGISTRY
 from typer.main import get_command
 
 import assort_stream
-import assort_stream.stream.metrics
+import assort_stream.worker.metrics
 from assort_stream.cli import app
-from assort_stream.stream.settings import Settings
+from assort_stream.settings import Settings
 from schemas.json_schema import json_schemas
 
 

@@ -12,8 +12,9 @@ import pytest
 
 from assort_stream.catalog import checkpoint
 from assort_stream.catalog.state import Catalog
-from assort_stream.messages import decode_session, decode_update
-from assort_stream.vocabulary import Vocabulary
+from assort_stream.catalog.vocabulary import Vocabulary
+from assort_stream.messages.sessions import decode_session
+from assort_stream.messages.updates import decode_update
 from tests.compatibility.surface import breaks, surface
 from tests.support.shop import eventually, unpack
 

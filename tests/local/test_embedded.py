@@ -8,9 +8,9 @@ import psutil
 import pytest
 
 from assort_stream import AssortError
-from assort_stream.local.referee import Referee
 from assort_stream.local.servers import Program
-from assort_stream.messages import Answer
+from assort_stream.local.verifier import Verifier
+from assort_stream.messages.sessions import Answer
 from tests.support.shop import eventually
 
 COMMAND = [sys.executable, "-m", "assort_stream"]
@@ -53,7 +53,7 @@ def test_the_demo_leaves_nothing_behind(ending, tmp_path):
     assert list(tmp_path.iterdir()) == []
 
 
-def test_the_demos_referee_catches_wrong_answers(tmp_path):
+def test_the_demos_verifier_catches_wrong_answers(tmp_path):
     (tmp_path / "updates.jsonl").write_text(
         '{"type": "item", "id": "x", "price": 2}\n{"type": "item", "id": "y", "price": 4}\n'
         '{"type": "assortment", "id": "X", "items": ["x"]}\n'
@@ -63,14 +63,14 @@ def test_the_demos_referee_catches_wrong_answers(tmp_path):
         '{"type": "segment", "id": "default", "v0": 1, "weights": {"x": 1, "y": 1}}\n'
         '{"type": "customer", "id": "c", "weights": {}}\n'
     )
-    referee = Referee(tmp_path)
+    verifier = Verifier(tmp_path)
 
-    def judge(name, items, revenue, index="exact"):
+    def check(name, items, revenue, index="exact"):
         fields = dict.fromkeys(Answer.__annotations__) | {"customer_id": "c", "index": index}
         fields |= {"assortment_id": name, "items": items, "expected_revenue": revenue}
-        return referee.judge(Answer(**fields), referee.optimum("c"))
+        return verifier.check(Answer(**fields), verifier.optimum("c"))
 
-    assert (judge("Y", ["y"], 2), judge("X", ["x"], 1, "annoy")) == (1, 0.5)
+    assert (check("Y", ["y"], 2), check("X", ["x"], 1, "annoy")) == (1, 0.5)
     for wrong in (("X", ["x"], 1), ("Y", ["y"], 3), ("X", ["y"], 2)):
         with pytest.raises(AssortError, match="wrong answer"):
-            judge(*wrong)
+            check(*wrong)

@@ -1,9 +1,9 @@
 import pytest
 
+from assort_stream.catalog.vocabulary import Vocabulary
+from assort_stream.messages.records import SegmentRecord
 from assort_stream.models.customers import CustomerDecoder
-from assort_stream.models.records import SegmentRecord
 from assort_stream.models.weights import Model, Segment
-from assort_stream.vocabulary import Vocabulary
 
 
 @pytest.fixture

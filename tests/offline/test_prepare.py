@@ -21,8 +21,8 @@ def contents(folder):
 def test_raw_ta_feng_gives_the_papers_collection(records, tmp_path):
     options = Options(min_support=2, min_size=9, max_size=16, segments=("AGE_GROUP", "PIN_CODE"))
     summary = prepare(datasets.ta_feng(), tmp_path, options)
-    assert (summary.baskets, summary.items, summary.ledger.counts) == (119_578, 23_812, {})
-    assert summary.ledger.columns["total"] == "SALES_PRICE"
+    assert (summary.baskets, summary.items, summary.audit.counts) == (119_578, 23_812, {})
+    assert summary.audit.columns["total"] == "SALES_PRICE"
     assortments = records(tmp_path, "assortment").values()
     assert len(assortments) == 71_722
     assert len({item for each in assortments for item in each["items"]}) == 749

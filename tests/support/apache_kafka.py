@@ -13,7 +13,7 @@ from uuid import uuid4
 
 from assort_stream.errors import Unavailable
 from assort_stream.local.servers import HOST, Program, free_port, is_listening
-from assort_stream.paths import cache_dir
+from assort_stream.settings import cache_dir
 
 _POM = Path(__file__).with_name("pom.xml")
 _PROPERTIES = {

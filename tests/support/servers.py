@@ -14,7 +14,7 @@ from tests.support.apache_kafka import ApacheKafka
 
 
 @dataclass(frozen=True)
-class Servers:
+class SharedServers:
     bootstrap: str
     redis_url: str
     is_apache: bool = True
@@ -27,21 +27,21 @@ def missing(what):
     pytest.skip(what)
 
 
-def start_servers(stack: ExitStack, folder: Path) -> Servers:
+def start_servers(stack: ExitStack, folder: Path) -> SharedServers:
     if _docker_answers():
         return _containers(stack)
     port = free_port()
     stack.enter_context(start_valkey(folder, port)).wait_until(lambda: is_listening(port))
     redis_url = f"redis://{HOST}:{port}"
     try:
-        return Servers(stack.enter_context(ApacheKafka(folder)).bootstrap, redis_url)
+        return SharedServers(stack.enter_context(ApacheKafka(folder)).bootstrap, redis_url)
     except Unavailable as error:
         if os.environ.get("CI"):
             pytest.fail(f"CI must run on Apache Kafka: {error}")
         warnings.warn(f"TESTING ON THE EMBEDDED BROKER, NOT APACHE KAFKA: {error}", stacklevel=1)
     port = free_port()
     stack.enter_context(start_noida(folder, port)).wait_until(lambda: is_listening(port))
-    return Servers(f"{HOST}:{port}", redis_url, is_apache=False)
+    return SharedServers(f"{HOST}:{port}", redis_url, is_apache=False)
 
 
 def _docker_answers():
@@ -72,4 +72,4 @@ def _containers(stack):
     stack.enter_context(kafka)
     redis = stack.enter_context(RedisContainer("redis:8.2"))
     address = f"{redis.get_container_host_ip()}:{redis.get_exposed_port(6379)}"
-    return Servers(kafka.get_bootstrap_server(), f"redis://{address}")
+    return SharedServers(kafka.get_bootstrap_server(), f"redis://{address}")

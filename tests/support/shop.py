@@ -15,8 +15,8 @@ from kafka.admin import ConfigResource
 
 from assort_stream.local.servers import without_settings
 from assort_stream.local.worker import WorkerProgram
-from assort_stream.stream import topics
-from assort_stream.stream.settings import Connection
+from assort_stream.settings import Connection
+from assort_stream.transport import topics
 
 PRICES = {"milk": 1.0, "bread": 2.0, "cheese": 6.0, "wine": 12.0}
 SETS = {"basics": ["milk", "bread"], "picnic": ["bread", "cheese"], "party": ["cheese", "wine"]}

@@ -7,8 +7,8 @@ from typing import get_args
 
 import polars as pl
 
-from assort_stream.offline.options import DateOrder
 from assort_stream.offline.tables.numbers import BLANKS
+from assort_stream.offline.tables.reading import DateOrder
 from assort_stream.offline.tables.table import Table
 
 _MONTHS = (  # how each starts in English, German, French, Spanish, Italian, Portuguese and Dutch

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import polars as pl
 
 from assort_stream.limits import MAX_NUMBER
-from assort_stream.offline.options import DecimalMark
+from assort_stream.offline.tables.reading import DecimalMark
 from assort_stream.offline.tables.table import Table
 
 BLANKS = ("-", "na", "n/a", "#n/a", "nan", "null", "none", "\\n")

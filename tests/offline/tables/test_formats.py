@@ -7,8 +7,8 @@ import pytest
 import xlsxwriter
 
 from assort_stream.errors import BadInput
-from assort_stream.offline.baskets import read_lines
-from assort_stream.offline.options import Reading
+from assort_stream.offline.logs.baskets import read_lines
+from assort_stream.offline.tables.reading import Reading
 
 CLEAN = """order,sku,category,price
 1,007,Café,2.5
@@ -90,8 +90,8 @@ def test_a_stray_quote_swallows_no_rows(saved, inches):
 def test_real_words_tell_the_code_page(saved):
     names = ["молоко пастеризованное", "хлеб ржаной нарезной", "сметана и творог", "чай листовой"]
     text = "order,sku,category,price\n" + "".join(f"1,s,{name},2\n" for name in names)
-    lines, ledger = read_lines(saved(text.encode("cp1251")), Reading())
-    assert (lines["category"].to_list(), ledger.guessed_encoding) == (names, "cp1251")
+    lines, audit = read_lines(saved(text.encode("cp1251")), Reading())
+    assert (lines["category"].to_list(), audit.guessed_encoding) == (names, "cp1251")
 
 
 def test_a_code_page_that_cannot_be_told_is_asked_for(saved):

@@ -1,0 +1,1 @@
+"""What a Python storefront or model pipeline uses to reach the workers."""

@@ -1,0 +1,1 @@
+"""What is on the topics and in Redis, and its encodings. schemas/ is generated from these types."""

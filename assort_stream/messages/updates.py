@@ -1,0 +1,157 @@
+"""The messages on the updates topic: each is the whole state of one entity of the catalogue."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, StrictBool, model_validator
+
+from assort_stream.errors import BadInput
+from assort_stream.limits import MAX_MESSAGE_BYTES
+from assort_stream.messages import wire
+from assort_stream.messages.fields import DEFAULT, Count, Id, Ids, Message, Number, Price, present
+from assort_stream.solver.oracles import IndexName
+from assort_stream.solver.oracles.rules import check_counts
+from assort_stream.solver.search import CONFIDENCE, ERROR_RATE, NU, Search, SearchName
+
+Kind = Literal["item", "stock", "assortment", "placement"]
+
+
+class Item(Message):
+    """A product and its price."""
+
+    type: Literal["item"] = "item"
+    id: Id
+    price: Price
+    category: Id | None = None
+
+
+class Stock(Message):
+    """Whether an item can be sold. It can, until a message says otherwise."""
+
+    type: Literal["stock"] = "stock"
+    id: Id
+    in_stock: StrictBool
+
+
+class Assortment(Message):
+    """A set of items that may be shown together."""
+
+    type: Literal["assortment"] = "assortment"
+    id: Id
+    collection: Id = DEFAULT
+    items: Annotated[Ids, Field(min_length=1)]
+
+
+class Reference(Message):
+    """A preferred assortment. Without `keep_at_least`, all of its items are pinned."""
+
+    items: Ids
+    keep_at_least: Count | None = None
+
+    @property
+    def kept(self) -> int:
+        return len(set(self.items)) if self.keep_at_least is None else self.keep_at_least
+
+
+class Capacity(Message):
+    """Any set of items in stock may be shown, within these rules."""
+
+    max_items: Count | None = None
+    min_items: Count = 0
+    category_limits: dict[Id, Count] = Field(default_factory=dict)
+    reference: Annotated[Reference, BeforeValidator(present)] = Reference(items=())
+
+    @model_validator(mode="after")
+    def _rules_agree(self) -> Self:
+        size = len(set(self.reference.items))
+        check_counts(self.max_items, self.min_items, self.reference.kept, size)
+        return self
+
+
+class Placement(Message):
+    """A place in the shop, filled from a collection or by capacity rules."""
+
+    type: Literal["placement"] = "placement"
+    id: Id
+    collection: Id = DEFAULT
+    capacity: Annotated[Capacity, BeforeValidator(present)] | None = None
+    index: IndexName = "auto"
+    search: SearchName | None = None
+    epsilon: Number | None = None
+    relative_epsilon: Number | None = None
+    nu: Number = NU
+    confidence: Number = CONFIDENCE
+    error_rate: Number = ERROR_RATE
+
+    def plan(self, default: SearchName) -> Search:
+        return Search(
+            self.search or default,
+            self.epsilon,
+            self.relative_epsilon,
+            self.nu,
+            self.confidence,
+            self.error_rate,
+        )
+
+    @model_validator(mode="after")
+    def _settings_agree(self) -> Self:
+        if self.capacity and self.index == "annoy":
+            raise BadInput("a capacity placement is solved exactly: it cannot use index annoy")
+        self.plan("newton")
+        return self
+
+
+class Removal(Message):
+    """Removes an entity, as a tombstone on its key does."""
+
+    type: Kind
+    id: Id
+    deleted: Literal[True] = True
+
+
+Update = Item | Stock | Assortment | Placement | Removal
+_UPDATES: dict[str, type[Update]] = {
+    "item": Item,
+    "stock": Stock,
+    "assortment": Assortment,
+    "placement": Placement,
+}
+
+
+def update_of(fields: dict[Any, Any]) -> Update:
+    kind, deleted = fields.get("type"), fields.get("deleted")
+    if not isinstance(kind, str) or kind not in _UPDATES:
+        raise BadInput(f"type must be one of {', '.join(_UPDATES)}")
+    if not (deleted is None or isinstance(deleted, bool)):
+        raise BadInput("deleted must be true or false")
+    return (Removal if deleted else _UPDATES[kind]).of(fields)
+
+
+def update_key(update: Update) -> bytes:
+    return f"{update.type}:{update.id}".encode()
+
+
+def stated(update: Update) -> dict[str, Any]:
+    """Its fields. Settings left at their defaults stay unsaid, and so follow the worker's."""
+    return {"type": update.type, **update.model_dump(exclude_defaults=True)}
+
+
+def encode_update(update: Update) -> tuple[bytes, bytes | None]:
+    """The key and the value. A removal is a tombstone, which compaction clears away in time."""
+    if isinstance(update, Removal):
+        return update_key(update), None
+    value = wire.encode(stated(update), "msgpack")
+    wire.check_size(value, MAX_MESSAGE_BYTES)
+    return update_key(update), value
+
+
+def decode_update(key: bytes | None, value: bytes | None) -> Update:
+    if value is None:
+        kind, _, name = (key or b"").partition(b":")
+        if kind.decode(errors="replace") not in _UPDATES:
+            raise BadInput("a tombstone's key must be <type>:<id>")
+        return Removal.of({"type": kind.decode(), "id": name})
+    update = update_of(wire.decode(value, MAX_MESSAGE_BYTES))
+    # Under any other key, compaction would keep a state that live workers have replaced.
+    if key is not None and key != update_key(update):
+        raise BadInput(f"the key must be {update_key(update).decode()!r}, not {key[:80]!r}")
+    return update

@@ -1,0 +1,1 @@
+"""Judging the models and their answers on a log's latest days."""

@@ -1,0 +1,1 @@
+"""MNL weights, fitted to sales or to impressions."""

@@ -1,0 +1,1 @@
+"""What a table's rows mean: purchases, baskets, prices and stock."""

@@ -1,0 +1,1 @@
+"""Candidate assortments, mined from baskets."""

@@ -1,0 +1,1 @@
+"""All of Kafka: connections, topics, delivery, and every workaround for kafka-python."""

@@ -1,0 +1,63 @@
+"""The records that one batch sends: results and dead letters."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from time import time
+
+import numpy as np
+import structlog
+
+from assort_stream.messages import wire
+from assort_stream.messages.sessions import Answer
+from assort_stream.settings import Settings
+from assort_stream.transport.dead_letters import dead_letter, trace_of
+from assort_stream.transport.sizes import size_of
+from assort_stream.transport.topics import Outgoing, Record
+from assort_stream.worker import metrics
+
+log = structlog.get_logger()
+
+
+class Outputs:
+    """No record is made larger than its topic takes."""
+
+    def __init__(
+        self, settings: Settings, size_limits: Mapping[str, int], events: Sequence[Record]
+    ) -> None:
+        self._results, self._dead_letters = settings.assortments, settings.dead_letters
+        self._encode, self._size_limits = wire.encoder(settings.output_format), size_limits
+        self._headers = [("content-type", wire.CONTENT_TYPES[settings.output_format])]
+        self._events = events
+        self._answers: list[Answer] = []
+        self._refusals: list[tuple[Record, str]] = []
+        self.records: list[Outgoing] = []
+
+    def add_result(self, event: Record, answer: Answer) -> None:
+        headers = self._headers + trace_of(event) if event.headers else self._headers
+        result = self._results, answer.session_id.encode(), self._encode(vars(answer)), headers
+        if size_of(result) > self._size_limits[self._results]:
+            self.add_dead_letter(event, f"the result is too large for {self._results}")
+        else:
+            self.records.append(result)
+            self._answers.append(answer)
+
+    def add_dead_letter(self, event: Record, cause: str) -> None:
+        topic = self._dead_letters
+        self.records.append(dead_letter(topic, event, cause, self._size_limits[topic]))
+        self._refusals.append((event, cause))
+
+    def count_delivered(self) -> None:
+        answers = self._answers
+        for (status, model), count in Counter([(a.status, a.model) for a in answers]).items():
+            metrics.EVENTS[status].inc(count)
+            metrics.MODELS[model].inc(count)
+        metrics.REVENUE.inc(sum([answer.expected_revenue for answer in answers]))
+        if degraded := sum([answer.degraded for answer in answers]):
+            metrics.DEGRADED.inc(degraded)
+        if self._refusals:
+            metrics.EVENTS["dead_letter"].inc(len(self._refusals))
+            first, cause = self._refusals[0]
+            where = {"partition": first.partition, "offset": first.offset}
+            log.warning("sent dead letters", count=len(self._refusals), **where, cause=cause[:256])
+        stamps = np.array([event.timestamp for event in self._events])
+        metrics.LATENCY.observe(np.maximum(time() - stamps[stamps >= 0] / 1000, 0))

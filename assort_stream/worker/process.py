@@ -1,0 +1,80 @@
+"""One worker process: its threads, its health, and its orderly end."""
+
+import gc
+import socket
+import sys
+from http import HTTPStatus
+from threading import Event, Thread
+from time import monotonic
+
+import structlog
+from prometheus_client import generate_latest
+
+from assort_stream import __version__
+from assort_stream.catalog.vocabulary import Vocabulary
+from assort_stream.models.source import Models
+from assort_stream.models.store import ModelStore
+from assort_stream.serving.warm import warm_kernels
+from assort_stream.settings import Settings
+from assort_stream.transport.partitioner import murmur2
+from assort_stream.worker import health, logs, metrics
+from assort_stream.worker.follower import Follower
+from assort_stream.worker.loop import Loop
+from assort_stream.worker.replica import Replica
+
+log = structlog.get_logger()
+
+_LOOP_STALLED_SECONDS = 120
+_SAVE_ON_EXIT_SECONDS = 10
+
+
+def serve(settings: Settings, listener: socket.socket, stop: Event) -> None:
+    """Serve until the stop is set."""
+    logs.configure(settings)
+    # The loop lets go of the GIL many times a batch. It should not wait 5 ms to get it back.
+    sys.setswitchinterval(0.0005)
+    # Above the thousands of objects that a batch makes, yet few enough to walk in milliseconds.
+    gc.set_threshold(10_000, 10, 1_000)
+    vocabulary = Vocabulary()
+    store = ModelStore.open(settings, settings.redis_timeout)
+    models = Models(store, vocabulary, int(settings.model_cache_mb * 2**20))
+    watcher = Thread(target=models.watch, args=(stop, settings.model_refresh_seconds), daemon=True)
+    follower = Follower(settings, Replica(settings.cache, vocabulary), stop)
+    loop = Loop(settings, follower, models, stop)
+
+    def failure() -> str | None:
+        if stop.is_set():
+            return None
+        if not watcher.is_alive():
+            return "the thread that watches Redis has died"
+        if monotonic() - loop.beat_at > _LOOP_STALLED_SECONDS:
+            return "the serving loop has stalled"
+        return follower.failure
+
+    def not_ready_reason() -> str | None:
+        if stop.is_set():
+            return "stopping"
+        return failure() or follower.stale_reason or models.missing_reason or loop.not_ready_reason
+
+    metrics.READY.set_function(lambda: not not_ready_reason())
+    metrics.REDIS_UP.set_function(lambda: models.outage is None)
+    metrics.MODEL_CACHE_BYTES.set_function(lambda: models.cache.size_in_bytes)
+    metrics.CATALOG_STALENESS.set_function(lambda: follower.staleness)
+    routes = {
+        "/healthz": lambda: health.status_page(failure()),
+        "/readyz": lambda: health.status_page(not_ready_reason()),
+        "/metrics": lambda: (HTTPStatus.OK, generate_latest()),
+    }
+    watcher.start()
+    follower.start()
+    with health.serving(listener, routes):
+        log.info("starting", version=__version__, port=listener.getsockname()[1])
+        try:
+            warm_kernels()
+            murmur2(b"")
+            gc.freeze()
+            loop.run()
+        finally:
+            stop.set()
+            follower.join(_SAVE_ON_EXIT_SECONDS)
+    log.info("stopped")
