@@ -1,14 +1,19 @@
 PYTHON ?= python3
+# More than the cores, since a server test mostly waits.
+JOBS ?= 4
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint soak bench clean
+.PHONY: demo test quick lint soak bench clean
 
 demo: $(VENV)/demo.installed ## The whole path on embedded servers; ARGS=--synthetic needs no download
 	@$(BIN)/assort-stream demo $(ARGS)
 
 test: lint ## Lint, types and every test
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest --numprocesses $(JOBS) --dist loadgroup $(ARGS)
+
+quick: $(VENV)/dev.installed ## The tests that need no server and no install
+	$(BIN)/pytest --numprocesses auto -m 'not servers and not slow and not soak' $(ARGS)
 
 lint: $(VENV)/dev.installed
 	$(BIN)/ruff check .

@@ -79,8 +79,15 @@ def without_settings() -> dict[str, str]:
 
 
 def free_port(wanted: int = 0) -> int:
+    """A port for a child process to listen on, which the system will give to no one else meanwhile.
+
+    Closing a connection leaves the port in TIME_WAIT for a minute. The system then passes it over
+    when it picks a port, but a server that names it, with SO_REUSEADDR, still gets it.
+    """
     try:
         with socket.create_server((HOST, wanted)) as listener:
+            with socket.create_connection(listener.getsockname()):
+                listener.accept()[0].close()
             return int(listener.getsockname()[1])
     except OSError as error:
         raise Unavailable(f"cannot use port {wanted}: {error.strerror}") from None

@@ -14,10 +14,16 @@ from tests.support.apache_kafka import ApacheKafka
 
 
 @dataclass(frozen=True)
+class SharedKafka:
+    bootstrap: str
+    is_apache: bool = True
+
+
+@dataclass(frozen=True)
 class SharedServers:
     bootstrap: str
     redis_url: str
-    is_apache: bool = True
+    is_apache: bool
 
 
 def missing(what):
@@ -27,21 +33,30 @@ def missing(what):
     pytest.skip(what)
 
 
-def start_servers(stack: ExitStack, folder: Path) -> SharedServers:
+def start_redis(stack: ExitStack, folder: Path) -> str:
     if _docker_answers():
-        return _containers(stack)
+        from testcontainers.community.redis import RedisContainer
+
+        redis = stack.enter_context(RedisContainer("redis:8.2"))
+        return f"redis://{redis.get_container_host_ip()}:{redis.get_exposed_port(6379)}"
     port = free_port()
     stack.enter_context(start_valkey(folder, port)).wait_until(lambda: is_listening(port))
-    redis_url = f"redis://{HOST}:{port}"
+    return f"redis://{HOST}:{port}"
+
+
+def start_kafka(stack: ExitStack, folder: Path) -> SharedKafka:
+    """A container if Docker answers; else Apache Kafka on the local Java; else the embedded one."""
+    if _docker_answers():
+        return SharedKafka(_kafka_container(stack))
     try:
-        return SharedServers(stack.enter_context(ApacheKafka(folder)).bootstrap, redis_url)
+        return SharedKafka(stack.enter_context(ApacheKafka(folder)).bootstrap)
     except Unavailable as error:
         if os.environ.get("CI"):
-            pytest.fail(f"CI must run on Apache Kafka: {error}")
+            pytest.exit(f"CI must run on Apache Kafka: {error}", 1)
         warnings.warn(f"TESTING ON THE EMBEDDED BROKER, NOT APACHE KAFKA: {error}", stacklevel=1)
     port = free_port()
     stack.enter_context(start_noida(folder, port)).wait_until(lambda: is_listening(port))
-    return SharedServers(f"{HOST}:{port}", redis_url, is_apache=False)
+    return SharedKafka(f"{HOST}:{port}", is_apache=False)
 
 
 def _docker_answers():
@@ -56,9 +71,8 @@ def _docker_answers():
         return False
 
 
-def _containers(stack):
+def _kafka_container(stack):
     from testcontainers.community.kafka import KafkaContainer
-    from testcontainers.community.redis import RedisContainer
 
     kafka = KafkaContainer("confluentinc/cp-kafka:7.9.0").with_kraft()
     for name, value in {
@@ -69,7 +83,4 @@ def _containers(stack):
         "LOG_CLEANER_BACKOFF_MS": 200,
     }.items():
         kafka.with_env(f"KAFKA_{name}", str(value))
-    stack.enter_context(kafka)
-    redis = stack.enter_context(RedisContainer("redis:8.2"))
-    address = f"{redis.get_container_host_ip()}:{redis.get_exposed_port(6379)}"
-    return SharedServers(kafka.get_bootstrap_server(), f"redis://{address}")
+    return stack.enter_context(kafka).get_bootstrap_server()
