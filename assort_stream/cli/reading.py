@@ -9,7 +9,7 @@ from assort_stream.errors import BadInput
 from assort_stream.offline.tables.reading import DateOrder, DecimalMark, Reading
 
 if TYPE_CHECKING:
-    from assort_stream.offline.logs.lines import Audit
+    from assort_stream.offline.logs.audit import Audit
 
 Columns = Annotated[
     list[str] | None,
@@ -51,3 +51,5 @@ def print_audit(audit: "Audit") -> None:
         say(f"Took the text to be {audit.guessed_encoding}. If it is not, give --encoding.")
     for rule, count in audit.counts.items():
         say(f"{count:,} {rule}.")
+    for note in audit.notes:
+        say(note)

@@ -10,7 +10,7 @@ from assort_stream.offline.fitting.impressions import read_impressions
 from assort_stream.offline.fitting.likelihood import fit_impressions
 from assort_stream.offline.fitting.model import FittedModel
 from assort_stream.offline.fitting.shrinkage import fit_sales
-from assort_stream.offline.logs.lines import Audit
+from assort_stream.offline.logs.audit import Audit
 from assort_stream.offline.logs.purchases import read_sales
 from assort_stream.offline.mining.itemsets import mine
 from assort_stream.offline.options import Options

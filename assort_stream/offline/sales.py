@@ -6,7 +6,7 @@ import polars as pl
 
 from assort_stream.errors import BadInput
 from assort_stream.limits import MAX_ID_LENGTH
-from assort_stream.offline.logs.lines import Audit
+from assort_stream.offline.logs.audit import Audit
 
 MOST_SEGMENTS = 100  # a worker keeps a dense vector for each
 DEFAULT_SEGMENT = "default"

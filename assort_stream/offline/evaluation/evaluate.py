@@ -11,7 +11,7 @@ from assort_stream.errors import BadInput
 from assort_stream.offline.evaluation.policies import Policy, compare_policies
 from assort_stream.offline.fitting.model import FittedModel, Floats, Numbers, numbers
 from assort_stream.offline.fitting.shrinkage import fit_sales
-from assort_stream.offline.logs.lines import Audit
+from assort_stream.offline.logs.audit import Audit
 from assort_stream.offline.logs.purchases import read_sales
 from assort_stream.offline.mining.itemsets import Candidates, mine
 from assort_stream.offline.options import Options

@@ -7,7 +7,8 @@ import polars as pl
 
 from assort_stream.errors import BadInput
 from assort_stream.offline.logs import columns
-from assort_stream.offline.logs.lines import Audit, customer_ids
+from assort_stream.offline.logs.audit import Audit
+from assort_stream.offline.logs.lines import customer_ids
 from assort_stream.offline.logs.lists import read_flags
 from assort_stream.offline.options import Options
 from assort_stream.offline.sales import (

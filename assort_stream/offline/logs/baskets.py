@@ -10,7 +10,8 @@ import polars as pl
 from assort_stream.errors import BadInput
 from assort_stream.limits import MAX_ID_LENGTH
 from assort_stream.offline.logs import columns
-from assort_stream.offline.logs.lines import Audit, order_lines
+from assort_stream.offline.logs.audit import Audit
+from assort_stream.offline.logs.lines import order_lines
 from assort_stream.offline.tables.files import File, open_file
 from assort_stream.offline.tables.headers import ROWS_SEARCHED, NoHeader
 from assort_stream.offline.tables.reading import Reading

@@ -1,11 +1,12 @@
 """The order lines of a log: which columns hold them, and which of them are purchases."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import polars as pl
 
 from assort_stream.errors import BadInput
 from assort_stream.offline.logs import columns
+from assort_stream.offline.logs.audit import Audit
 from assort_stream.offline.tables.dates import read_days
 from assort_stream.offline.tables.headers import plain
 from assort_stream.offline.tables.numbers import BLANKS, read_numbers
@@ -15,29 +16,11 @@ from assort_stream.offline.tables.table import Table
 _GUESTS = (*BLANKS, "guest", "anonymous")
 
 
-@dataclass
-class Audit:
-    """What the reader chose and what it left out, for the user to check."""
-
-    lines: int = 0
-    columns: dict[str, str] = field(default_factory=dict)
-    counts: dict[str, int] = field(default_factory=dict)  # by the rule that applied
-    guessed_encoding: str | None = None
-
-    def count(self, rule: str, number: int) -> None:
-        if number:
-            self.counts[rule] = self.counts.get(rule, 0) + number
-
-    def leave_out(self, rows: pl.DataFrame, condition: pl.Expr, what: str) -> pl.DataFrame:
-        flagged = rows.select(condition.fill_null(False)).to_series()
-        self.count(f"{what}: left out", int(flagged.sum()))
-        return rows.filter(~flagged) if flagged.any() else rows
-
-
 def order_lines(table: Table, reading: Reading, audit: Audit, *, dated: bool) -> pl.DataFrame:
-    """The lines that are purchases: basket, customer, segment, product, price, and day if `dated`.
+    """The lines that are purchases: basket, customer, segment, product, and price.
 
-    Name and category are there if the log has them. A line with no price has a null one.
+    Name, category and day are there if the log has them; `dated` insists on the day.
+    A line with no price has a null one.
     """
     table = _settle_roles(table, reading)
     roles = table.columns
@@ -60,12 +43,23 @@ def order_lines(table: Table, reading: Reading, audit: Audit, *, dated: bool) ->
         segment=columns.segment_names(table),
         **{role: pl.lit(None, pl.Float64) for role in {"quantity", "price", "total"} - {*numeric}},
     )
-    if by_day or dated:
-        rows = rows.with_columns(day=read_days(table, reading.date_order, in_order=dated))
+    in_order = "date" in roles
+    if in_order:
+        try:
+            rows = rows.with_columns(day=read_days(table, reading.date_order, in_order=True))
+        except BadInput as problem:
+            if dated:
+                raise
+            if by_day:
+                rows = rows.with_columns(day=read_days(table, reading.date_order, in_order=False))
+            in_order = False
+            audit.notes.append(f"The order of the days is unknown. {problem}.")
     if by_day:
         rows = audit.leave_out(rows, pl.col("day").is_null(), "lines with no date")
     rows = _price(rows, reading, audit)
-    return _day_baskets(rows, audit) if by_day else _named_baskets(rows, audit)
+    rows = _day_baskets(rows, audit) if by_day else _named_baskets(rows, audit)
+    usable = dated or (in_order and rows["day"].is_not_null().any())
+    return rows if usable else rows.drop("day", strict=False)
 
 
 def _settle_roles(table: Table, reading: Reading) -> Table:

@@ -146,3 +146,13 @@ def test_stock_is_a_word_or_a_quantity(saved):
 def test_a_list_with_a_doubtful_row_is_refused_whole(saved, read, text, message):
     with pytest.raises(BadInput, match=message):
         read(saved(text))
+
+
+@pytest.mark.parametrize("key", ["order", "customer"])
+def test_days_come_with_the_lines_only_where_their_order_is_known(saved, key):
+    log = saved(f"{key},date,sku,price\n1,01/02/2024,a,1\n2,02/02/2024,a,1\n")
+    lines, audit = read_sales(log, Options())
+    assert "day" not in lines.columns
+    assert "--date-order" in audit.notes[0]
+    lines, audit = read_sales(log, Options(reading=Reading(date_order="mdy")))
+    assert (lines["day"].diff()[1], audit.notes) == (31, [])
