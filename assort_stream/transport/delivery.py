@@ -4,16 +4,17 @@ There is one way to recover. On any fault the channel is closed, and a new one s
 committed offsets. A batch that was not committed is then simply read again.
 """
 
-from contextlib import ExitStack, suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, Self
 
 import structlog
 from kafka import OffsetAndMetadata, TopicPartition
 from kafka.coordinator.assignors.cooperative_sticky import CooperativeStickyAssignor
-from kafka.errors import KafkaError, RebalanceInProgressError
+from kafka.errors import FencedInstanceIdError, KafkaError, RebalanceInProgressError
 from kafka.structs import MemberState
 
-from assort_stream.errors import one_line
+from assort_stream.errors import BadInput, Unavailable, one_line
 from assort_stream.settings import Settings
 from assort_stream.transport import connect
 from assort_stream.transport.partitioner import CompiledPartitioner
@@ -141,12 +142,23 @@ class TransactionalChannel(Channel):
         self._producer.commit_transaction()
 
 
-def open_channel(settings: Settings, transactional_id: str, size_limit: int) -> Channel:
+@contextmanager
+def open_channel(settings: Settings, transactional_id: str, size_limit: int) -> Iterator[Channel]:
+    """A fault of Kafka's leaves the `with` block as Unavailable, or as BadInput if it will last."""
     # A topic's limit applies to the producer's batches too.
-    options = {"batch_size": size_limit // 2} if size_limit < 2 * connect.BATCH_BYTES else {}
+    options: dict[str, Any] = {}
+    if size_limit < 2 * connect.BATCH_BYTES:
+        options["batch_size"] = size_limit // 2
+    kind = Channel
     if settings.delivery == "exactly-once":
-        return TransactionalChannel(settings, transactional_id=transactional_id, **options)
-    return Channel(settings, **options)
+        kind, options["transactional_id"] = TransactionalChannel, transactional_id
+    try:
+        with kind(settings, **options) as channel:
+            yield channel
+    except FencedInstanceIdError:
+        raise BadInput("another worker has the same ASSORT_INSTANCE_ID") from None
+    except KafkaError as error:
+        raise Unavailable(one_line(error)) from None
 
 
 def _offsets_after(batch: Batch) -> Offsets:

@@ -28,7 +28,7 @@ class SizeLimits:
 
     def refresh(self) -> None:
         settings = self._settings
-        with connect.admin(settings) as admin:
+        with connect.admin(settings) as admin, connect.kafka_faults("read the topics' limits"):
             for name in (settings.assortments, settings.dead_letters):
                 stated = topics.setting(admin, name, "max.message.bytes", settings.connect_timeout)
                 self.of[name] = min(stated or self._assumed, connect.MAX_REQUEST_BYTES)

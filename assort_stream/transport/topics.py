@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from time import monotonic
-from typing import Any
 
 from kafka import KafkaAdminClient, TopicPartition, errors
 from kafka.admin import ConfigResource
@@ -11,6 +10,10 @@ from kafka.admin import ConfigResource
 from assort_stream.errors import Unavailable
 from assort_stream.settings import Connection
 from assort_stream.transport import connect
+from assort_stream.transport.records import Headers as Headers
+from assort_stream.transport.records import Outgoing as Outgoing
+from assort_stream.transport.records import Record as Record
+from assort_stream.transport.records import Unreadable as Unreadable
 
 _DAY_MS = 24 * 3600 * 1000
 _UPDATES_CONFIG = {
@@ -18,10 +21,6 @@ _UPDATES_CONFIG = {
     # A bad update must not compact away the last good one before someone has noticed.
     "min.compaction.lag.ms": str(7 * _DAY_MS),
 }
-
-Record = Any  # kafka-python's ConsumerRecord
-Headers = list[tuple[str, bytes]]
-Outgoing = tuple[str, bytes | None, bytes | None, Headers]  # topic, key, value and headers
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,25 +1,22 @@
 """The thread that replays the updates topic and then follows it."""
 
+from math import inf
 from threading import Event, Thread
 from time import monotonic, time
 
 import structlog
-from kafka import KafkaAdminClient, KafkaConsumer
-from kafka.errors import KafkaError, KafkaTimeoutError, OffsetOutOfRangeError
 
 from assort_stream.catalog.checkpoint import Bookmark
 from assort_stream.catalog.snapshot import Snapshot
 from assort_stream.errors import Unavailable, one_line
 from assort_stream.settings import Settings
-from assort_stream.transport import connect, topics
-from assort_stream.transport.topics import Topic
+from assort_stream.transport.tail import OffsetGone, Tail, open_tail
 from assort_stream.worker import metrics
 from assort_stream.worker.replica import Replica
 
 log = structlog.get_logger()
 
 _CHECK_SECONDS = 1.0
-_RECORDS_PER_POLL = 2_000
 _STALLED_AFTER = 4  # times the staleness limit, so that a slow broker is not taken for a hang
 
 
@@ -32,6 +29,10 @@ class Follower(Thread):
         self._current_at = self._beat_at = monotonic()
         self._replaying, self._fault = True, ""
         self._tombstone_seconds = 0.0
+        # Seconds without progress before the thread counts as stalled.
+        self.patience = max(
+            _STALLED_AFTER * settings.max_catalog_staleness, 3 * settings.connect_timeout
+        )
 
     @property
     def snapshot(self) -> Snapshot | None:
@@ -46,8 +47,7 @@ class Follower(Thread):
         """Why only a restart will help, if so."""
         if not self.is_alive():
             return "the thread that follows updates has died"
-        limit = _STALLED_AFTER * self._settings.max_catalog_staleness
-        if monotonic() - self._beat_at > max(limit, 3 * self._settings.connect_timeout):
+        if monotonic() - self._beat_at > self.patience:
             return "the thread that follows updates has stalled"
         return None
 
@@ -68,8 +68,13 @@ class Follower(Thread):
         try:
             while not self._stopping.is_set():
                 try:
-                    self._connect_and_follow()
-                except (KafkaError, Unavailable) as error:
+                    with open_tail(self._settings, self._settings.updates) as tail:
+                        self._seek(tail)
+                        self._follow(tail)
+                except OffsetGone as error:
+                    log.warning("lost the place in the updates topic", cause=str(error))
+                    self._stopping.wait(1)
+                except Unavailable as error:
                     self._fault, self._beat_at = f" ({one_line(error)})", monotonic()
                     log.error("cannot follow the updates topic", cause=one_line(error))
                     self._stopping.wait(1)
@@ -78,75 +83,47 @@ class Follower(Thread):
         else:
             self._replica.close()
 
-    def _connect_and_follow(self) -> None:
-        settings = self._settings
-        with (
-            connect.admin(settings) as admin,
-            connect.consumer(settings, auto_offset_reset="none") as consumer,
-        ):
-            topic = topics.describe(admin, settings.updates, settings.connect_timeout)
-            self._seek(admin, consumer, topic)
-            try:
-                self._follow(admin, consumer, topic)
-            except OffsetOutOfRangeError:
-                log.warning("the updates topic no longer holds the next offset")
-                self._stopping.wait(_CHECK_SECONDS)
-
-    def _seek(self, admin: KafkaAdminClient, consumer: KafkaConsumer, topic: Topic) -> None:
-        timeout = self._settings.connect_timeout
-        consumer.assign(topic.partitions)
-        starts = consumer.beginning_offsets(topic.partitions, 1000 * timeout)
-        ends = consumer.end_offsets(topic.partitions, 1000 * timeout)
-        retention = topics.setting(admin, self._settings.updates, "delete.retention.ms", timeout)
-        self._tombstone_seconds = (retention or 0) / 1000
+    def _seek(self, tail: Tail) -> None:
+        starts, ends = tail.starts(), tail.ends()
+        self._tombstone_seconds = (tail.setting("delete.retention.ms") or 0) / 1000
 
         def unusable_reason(bookmark: Bookmark) -> str | None:
-            if bookmark.topic_id != topic.id:
+            if bookmark.topic_id != tail.topic_id:
                 return "the topic was recreated"
             if time() - bookmark.current_at > self._tombstone_seconds:
                 return "it is so old that tombstones may have been compacted away"
-            offsets = bookmark.offsets
-            if any(not starts[p] <= offsets.get(p.partition, 0) <= ends[p] for p in starts):
+            if any(not starts[p] <= bookmark.offsets.get(p, 0) <= ends[p] for p in starts):
                 return "its offsets are outside the topic"
             return None
 
-        offsets = self._replica.resume(topic.id, unusable_reason)
+        offsets = self._replica.resume(tail.topic_id, unusable_reason)
         self._replaying |= not offsets
-        for partition in topic.partitions:
-            consumer.seek(partition, offsets.get(partition.partition, starts[partition]))
+        tail.seek(starts | offsets)
 
-    def _is_unchanged(self, admin: KafkaAdminClient, topic: Topic) -> bool:
-        settings = self._settings
-        return topics.describe(admin, settings.updates, settings.connect_timeout) == topic
-
-    def _follow(self, admin: KafkaAdminClient, consumer: KafkaConsumer, topic: Topic) -> None:
+    def _follow(self, tail: Tail) -> None:
         """Returns on a stop, or when it must be worked out afresh where to read from."""
         timeout = self._settings.connect_timeout
-        ends, asked_at, asked_on = None, -_CHECK_SECONDS, 0.0
+        ends, asked_at, asked_on = None, -inf, 0.0
         while not self._stopping.is_set():
             away, self._beat_at = monotonic() - self._beat_at, monotonic()
             if not self._replaying and away > max(self._tombstone_seconds, timeout):
                 return
             if monotonic() - asked_at >= _CHECK_SECONDS:
-                if not self._is_unchanged(admin, topic):
+                if not tail.is_unchanged():
                     return
-                asked_at = monotonic()
-                latest = consumer.end_offsets(topic.partitions, 1000 * timeout)
+                asked_at, latest = monotonic(), tail.ends()
                 if ends is None:  # a goal stands until it is reached, or a busy topic outruns it
                     ends, goal_at, asked_on = latest, asked_at, time()
-            batch = consumer.poll(100, _RECORDS_PER_POLL)
+            records = tail.poll()
             # A fetch names its topic, so these records may be from a new topic of the same name.
-            if batch and not self._is_unchanged(admin, topic):
+            if records and not tail.is_unchanged():
                 return
-            for records in batch.values():
-                for record in records:
-                    self._replica.apply(record)
-            offsets = {p.partition: consumer.position(p, 1000 * timeout) for p in topic.partitions}
-            if None in offsets.values():
-                raise KafkaTimeoutError("the position in the updates topic is not known")
-            caught_up = ends is not None and all(offsets[p.partition] >= ends[p] for p in ends)
+            for record in records:
+                self._replica.apply(record)
+            offsets = tail.positions()
+            caught_up = ends is not None and all(offsets[p] >= ends[p] for p in ends)
             self._replica.reached(offsets, asked_on if caught_up else None)
-            metrics.CATALOG_LAG.set(sum(max(latest[p] - offsets[p.partition], 0) for p in latest))
+            metrics.CATALOG_LAG.set(sum(max(latest[p] - offsets[p], 0) for p in latest))
             if caught_up or not self._replaying:
                 self._replica.publish()
             if caught_up:

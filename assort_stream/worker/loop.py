@@ -5,9 +5,8 @@ from time import monotonic
 from uuid import uuid4
 
 import structlog
-from kafka.errors import FencedInstanceIdError, KafkaError
 
-from assort_stream.errors import BadInput, Unavailable, one_line
+from assort_stream.errors import Unavailable, one_line
 from assort_stream.models.source import Models
 from assort_stream.settings import Settings
 from assort_stream.transport.delivery import Batch, Channel, open_channel
@@ -40,9 +39,7 @@ class Loop:
                 size_limit = min(self._limits.of.values())
                 with open_channel(self._settings, producer_id, size_limit) as channel:
                     self._serve_from(channel)
-            except FencedInstanceIdError:
-                raise BadInput("another worker has the same ASSORT_INSTANCE_ID") from None
-            except (KafkaError, Unavailable) as error:
+            except Unavailable as error:
                 metrics.DELIVERY_FAILURES.inc()
                 self._limits.note_failure(error)
                 self._wait(f"cannot deliver: {one_line(error)}")

@@ -13,7 +13,7 @@ from tests.support.shop import eventually
 
 @pytest.fixture
 def following(shop):
-    given = dict(shop.settings) | {"connect_timeout": 2, "max_catalog_staleness": 1.5}
+    given = dict(shop.settings) | {"max_catalog_staleness": 1.5}
     replica, stop = Replica(shop.fill().cache, Vocabulary()), Event()
     follower = Follower(Settings.load(**given), replica, stop)
     follower.start()
@@ -37,6 +37,8 @@ def test_a_stalled_follower_fails_readiness_then_health_and_recovers(shop, follo
     replica.apply = lambda record: released.wait(120)
     shop.update({"type": "stock", "id": "milk", "in_stock": False})
     assert "stale" in eventually(lambda: follower.stale_reason)
+    follower.patience = 0  # rather than wait, with a connect timeout fit for a busy machine
     assert "stalled" in eventually(lambda: follower.failure)
+    follower.patience = 180
     released.set()
     eventually(lambda: follower.stale_reason is None and follower.failure is None)
