@@ -1,95 +1,73 @@
-"""Redis. Every call here raises Unavailable, within the timeout, if Redis fails."""
+"""The models in Redis. Every call here raises Unavailable, within the timeout, if Redis fails."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from contextlib import contextmanager, suppress
 from typing import Any, Self
-from urllib.parse import urlsplit
 
 import redis
-from redis.backoff import NoBackoff
-from redis.exceptions import RedisClusterException
-from redis.retry import Retry
 
-from assort_stream.errors import BadInput, Unavailable, one_line
+from assort_stream.errors import BadInput, Unavailable
 from assort_stream.limits import MAX_RECORD_BYTES
 from assort_stream.messages.records import RecordKind
+from assort_stream.models.redis_connection import RedisConnection
 from assort_stream.settings import Connection
+
+Stored = bytes | BadInput | None  # a record, why a key holds no record, or no key
 
 _WRITES_PER_TRIP = 500
 _BYTES_PER_TRIP = 8 << 20
 
 
-def address_of(url: str) -> str:
-    """The URL without its secrets. Raises BadInput, without quoting it, if it is malformed."""
-    try:
-        parts = urlsplit(url)
-        valid = parts.scheme in ("redis", "rediss", "unix") and parts.port != 0
-        # An @ past the host means that the "host" is really the start of a password.
-        valid &= "@" not in parts.path + parts.fragment + parts.query.partition("=")[0]
-    except ValueError:
-        valid = False
-    if not valid:
-        raise BadInput(
-            "the Redis URL must look like redis://[user:password@]host:port/db, or rediss:// for "
-            "TLS, with any of / ? # @ in the password percent-encoded"
-        )
-    return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"
-
-
 class ModelStore:
-    def __init__(self, url: str, prefix: str, *, cluster: bool, timeout: float) -> None:
-        self.address, self._prefix, self._cluster = address_of(url), prefix, cluster
+    def __init__(self, connection: RedisConnection, prefix: str) -> None:
+        self.connection, self._prefix = connection, prefix
         self._watch: Any = None
         self._watched: Set[str] = set()
-        # No retries here: the worker answers from its cache, and tries again in the background.
-        options: dict[str, Any] = {
-            "socket_timeout": timeout,
-            "socket_connect_timeout": timeout,
-            "retry": Retry(NoBackoff(), 0),
-        }
-        try:
-            with self._faults():
-                kind: Any = redis.RedisCluster if cluster else redis.Redis
-                self._redis = kind.from_url(url, **options)
-                self._mget = self._redis.mget_nonatomic if cluster else self._redis.mget
-                self._redis.exists(self.key("segment", "default"))
-                if not cluster and self._is_cluster():
-                    raise Unavailable(f"{self.address} is a cluster: set ASSORT_REDIS_CLUSTER=true")
-        except (TypeError, ValueError) as error:
-            raise BadInput(f"an option in the Redis URL is wrong: {error}") from None
 
     @classmethod
     def open(cls, settings: Connection, timeout: float | None = None) -> Self:
-        return cls(
-            settings.redis_url.get_secret_value(),
-            settings.prefix,
-            cluster=settings.redis_cluster,
-            timeout=timeout or settings.connect_timeout,
-        )
+        store = cls(RedisConnection(settings, timeout or settings.connect_timeout), settings.prefix)
+        store.has_segment("default")  # fails now if this user may not read the models
+        return store
 
     def key(self, kind: RecordKind, name: str) -> str:
         return f"{self._prefix}:mnl:{kind}:{name}"
 
-    def read(self, wanted: Mapping[RecordKind, Sequence[str]]) -> list[bytes | None]:
-        """Small records, in the order given. One round trip, or one to each node of a cluster."""
-        starts = {kind: self.key(kind, "") for kind in wanted}
-        keys = [starts[kind] + name for kind, names in wanted.items() for name in names]
-        with self._faults():
-            return self._mget(keys) if keys else []
+    def read(self, wanted: Mapping[RecordKind, Sequence[str]]) -> list[Stored]:
+        """Small records, in the order given. One round trip, or one to each node of a cluster.
 
-    def segments(self, names: Sequence[str]) -> Iterator[tuple[str, bytes | BadInput | None]]:
+        A key of another Redis type gives BadInput, and on a single server costs a second trip.
+        """
+        starts = {kind: self.key(kind, "") for kind in wanted}
+        keys = [(starts[kind] + name).encode() for kind, names in wanted.items() for name in names]
+        if not keys:
+            return []
+        with self._client() as client:
+            if self.connection.is_cluster:  # MGET cannot span slots, so it would save nothing
+                return _for_each(client, "GET", keys)
+            # MGET takes a key of another type for a missing one, but EXISTS counts it.
+            pipeline = client.pipeline(transaction=False)
+            pipeline.execute_command("MGET", *keys).execute_command("EXISTS", *keys)
+            values: list[Stored]
+            values, existing = pipeline.execute(raise_on_error=False)
+            if isinstance(values, Exception):
+                raise values
+            if isinstance(existing, int) and existing > len(keys) - values.count(None):
+                missing = [at for at, value in enumerate(values) if value is None]
+                sizes = _for_each(client, "STRLEN", [keys[at] for at in missing])
+                for at, size in zip(missing, sizes, strict=True):
+                    values[at] = size if isinstance(size, BadInput) else None
+            return values
+
+    def segments(self, names: Sequence[str]) -> Iterator[tuple[str, Stored]]:
         """One at a time, since they are large. A record past the limit is not fetched."""
-        with self._faults():
-            pipeline = self._redis.pipeline(transaction=False)
-            for name in names:
-                pipeline.strlen(self.key("segment", name))
-            for name, size in zip(names, pipeline.execute(raise_on_error=False), strict=True):
-                if isinstance(size, Exception) and "WRONGTYPE" not in str(size):
-                    raise size
-                if isinstance(size, Exception) or size > MAX_RECORD_BYTES:
+        keys = [self.key("segment", name) for name in names]
+        with self._client() as client:
+            for name, key, size in zip(names, keys, _for_each(client, "STRLEN", keys), strict=True):
+                if isinstance(size, BadInput) or size > MAX_RECORD_BYTES:
                     yield name, BadInput(f"it is not a string of up to {MAX_RECORD_BYTES:,} bytes")
                 else:
-                    yield name, self._redis.get(self.key("segment", name)) if size else None
+                    yield name, client.get(key) if size else None
 
     def maybe_changed(self, segments: Set[str]) -> Set[str]:
         """Those segments that may have been written since the last call. One thread may call it.
@@ -98,10 +76,11 @@ class ModelStore:
         again and again. A cluster's transactions cannot span keys, so there all are suspect.
         """
         old, watched, self._watch, self._watched = self._watch, self._watched, None, set()
-        if self._cluster:
+        if self.connection.is_cluster:
             return segments
-        with suppress(redis.RedisError):  # WATCH may be forbidden, or the connection lost
-            new = self._redis.pipeline()
+        # WATCH may be forbidden, or the connection lost.
+        with suppress(Unavailable), self.connection.client() as client:
+            new = client.pipeline()
             new.watch(*(self.key("segment", name) for name in segments))  # before the old one ends
             self._watch, self._watched = new, segments
         if old is not None:
@@ -111,19 +90,19 @@ class ModelStore:
         return segments
 
     def has_segment(self, name: str) -> bool:
-        with self._faults():
-            return bool(self._redis.exists(self.key("segment", name)))
+        with self._client() as client:
+            return bool(client.exists(self.key("segment", name)))
 
     def names(self, kind: RecordKind) -> Iterator[str]:
         start = self.key(kind, "")  # a prefix holds no character that SCAN treats as a pattern
-        with self._faults():
-            for key in self._redis.scan_iter(match=start + "*", count=1_000):
+        with self._client() as client:
+            for key in client.scan_iter(match=start + "*", count=1_000):
                 yield key.decode(errors="replace").removeprefix(start)
 
     def write(self, records: Iterable[tuple[RecordKind, str, bytes | None]]) -> None:
         """Set each record, or delete it where its value is None."""
-        with self._faults():
-            pipeline, pending = self._redis.pipeline(transaction=False), 0
+        with self._client() as client:
+            pipeline, pending = client.pipeline(transaction=False), 0
             for kind, name, value in records:
                 if value is None:
                     pipeline.delete(self.key(kind, name))
@@ -136,23 +115,27 @@ class ModelStore:
             pipeline.execute()
 
     def close(self) -> None:
-        self._redis.close()
-
-    def _is_cluster(self) -> bool:
-        try:
-            return bool(self._redis.info("cluster").get("cluster_enabled"))
-        except redis.ResponseError:  # INFO may be forbidden to this user
-            return False
+        self.connection.close()
 
     @contextmanager
-    def _faults(self) -> Iterator[None]:
+    def _client(self) -> Iterator[Any]:
         try:
-            yield
-        except (redis.RedisError, RedisClusterException, OSError) as error:
-            self._watched = set()  # a read that the watch vouched for may not have happened
-            cause = one_line(error)
-            if isinstance(error, redis.exceptions.MovedError):
-                cause = "it is a cluster: set ASSORT_REDIS_CLUSTER=true"
-            elif isinstance(error, redis.AuthenticationError):
-                cause = "it refused the user name or password"
-            raise Unavailable(f"cannot use Redis at {self.address}: {cause}") from None
+            with self.connection.client() as client:
+                yield client
+        except Unavailable:
+            self._watched = set()  # the read of a changed segment may be what failed
+            raise
+
+
+def _for_each(client: Any, command: str, keys: Sequence[str | bytes]) -> list[Any]:
+    """A string command's reply for each key, in one trip: BadInput for a key of another type."""
+    pipeline = client.pipeline(transaction=False)
+    for key in keys:
+        pipeline.execute_command(command, key)
+    replies: list[Any] = pipeline.execute(raise_on_error=False)
+    for at, reply in enumerate(replies):
+        if isinstance(reply, Exception):
+            if "WRONGTYPE" not in str(reply):
+                raise reply
+            replies[at] = BadInput("its key holds another Redis type than a string")
+    return replies

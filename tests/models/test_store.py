@@ -1,0 +1,50 @@
+from contextlib import ExitStack
+
+import pytest
+import redis
+
+from assort_stream.errors import BadInput
+from assort_stream.models.store import ModelStore
+from assort_stream.settings import Connection
+from tests.models.redis_servers import RedisServers
+
+pytestmark = pytest.mark.servers
+
+
+@pytest.fixture
+def start(tmp_path):
+    with ExitStack() as stack:
+        yield RedisServers(stack, tmp_path)
+
+
+def open_store(address, **settings):
+    return ModelStore.open(Connection.load(redis_url=f"redis://{address}", **settings))
+
+
+def check_that_other_types_are_told_from_missing_keys(store, client):
+    store.write([("customer", "ann", b"a"), ("segment", "young", b"y"), ("customer", "nil", b"")])
+    client.hset("assort:mnl:customer:hashed", "v0", 1)
+    wanted = {"customer": ["ann", "hashed", "nobody", "ann", "nil"], "segment": ["young"]}
+    ann, hashed, *others = store.read(wanted)
+    assert isinstance(hashed, BadInput)
+    assert [ann, *others] == [b"a", None, b"a", b"", b"y"]
+
+
+def test_a_key_of_another_type_is_bad_input_even_for_a_user_with_few_commands(start):
+    server = start.one()
+    commands = ["+get", "+mget", "+strlen", "+exists", "+set"]
+    server.client.execute_command("ACL SETUSER", "shop", "on", ">pw", "~assort:*", *commands)
+    store = open_store(f"shop:pw@{server.address}")
+    check_that_other_types_are_told_from_missing_keys(store, server.client)
+    server.client.config_resetstat()
+    assert store.read({"customer": ["ann", "nobody", "ann"]}) == [b"a", None, b"a"]
+    calls = {name: stats["calls"] for name, stats in server.client.info("commandstats").items()}
+    assert calls == {"cmdstat_config|resetstat": 1, "cmdstat_mget": 1, "cmdstat_exists": 1}
+
+
+def test_a_key_of_another_type_is_bad_input_on_a_cluster(start):
+    node, *_ = start.cluster()
+    store = open_store(node.address, redis_cluster=True)
+    check_that_other_types_are_told_from_missing_keys(
+        store, redis.RedisCluster.from_url(f"redis://{node.address}")
+    )
