@@ -35,6 +35,9 @@ channels:
             placement: home
             exclude:
             - olives
+            cart:
+            - milk
+            max_items: 4
         correlationId:
           location: $message.payload#/event_id
   updates:
@@ -57,6 +60,7 @@ channels:
             id: cheese
             price: 6.0
             category: dairy
+            name: Mature cheddar
         - name: update.stock
           payload:
             type: stock

@@ -5,8 +5,9 @@ from typing import Any, get_args
 from pydantic import TypeAdapter
 
 from assort_stream.limits import MAX_ID_LENGTH
-from assort_stream.messages.fields import Message
-from assort_stream.messages.records import CustomerRecord, SegmentRecord
+from assort_stream.messages.base import Message
+from assort_stream.messages.fields import DECIMAL
+from assort_stream.messages.records import RECORDS
 from assort_stream.messages.sessions import Answer, Session
 from assort_stream.messages.updates import Removal, Update
 from assort_stream.messages.wire import CONTENT_TYPES
@@ -23,7 +24,7 @@ _RANGES: dict[str, Schema] = {"nu": {"minimum": 0}} | {
     for name, (low, high) in OPEN_RANGES.items()
 }
 _CONFLICTS: list[Schema] = [
-    {"epsilon": {"type": "number"}, "relative_epsilon": {"type": "number"}},
+    {"epsilon": {"not": _LEFT_OUT}, "relative_epsilon": {"not": _LEFT_OUT}},
     {"capacity": {"type": "object"}, "index": {"const": "annoy"}},
 ]
 
@@ -31,7 +32,7 @@ _CONFLICTS: list[Schema] = [
 def json_schemas() -> dict[str, Schema]:
     """Every schema, by the name of its file."""
     updates = [_update(kind) for kind in get_args(Update)]
-    records = {"segment": _input(SegmentRecord), "customer": _input(CustomerRecord)}
+    records = {name: _input(kind) for name, kind in RECORDS.items()}
     trace = {name: {"type": "string"} for name in ("traceparent", "tracestate")}
     schemas = {
         "session": _input(Session),
@@ -45,7 +46,7 @@ def json_schemas() -> dict[str, Schema]:
             trace,
         ),
         "dead-letter-headers": _dead_letter_headers(trace),
-        **records,
+        **{"item-record" if name == "item" else name: schema for name, schema in records.items()},
         "model-line": _one_of(
             "ModelLine",
             "A line of models.jsonl: a Redis record, with the type and id that make its key.",
@@ -65,6 +66,10 @@ def _lenient(model: Schema, nested: dict[str, Schema]) -> Schema:
     required, properties = model.get("required", []), {}
     for name, field in model["properties"].items():
         value = field.get("anyOf", [field])[0]  # pydantic writes `X | None` as X, then null
+        if "$ref" in value.get("items", {}):
+            value = value | {
+                "items": _lenient(nested[value["items"]["$ref"].rpartition("/")[2]], nested)
+            }
         if "$ref" in value:
             value = _lenient(nested[value["$ref"].rpartition("/")[2]], nested)
         else:
@@ -73,7 +78,7 @@ def _lenient(model: Schema, nested: dict[str, Schema]) -> Schema:
             value["enum"] = sorted(value["enum"])
         if name == "category_limits":  # the keys of `weights` are only looked up, so not checked
             value["propertyNames"] = {"minLength": 1, "maxLength": MAX_ID_LENGTH}
-        value |= _RANGES.get(name, {})
+        value = _respelled(value | _RANGES.get(name, {}))
         if name not in required and name != "type":
             value = {"anyOf": [value, _LEFT_OUT]}
         if isinstance(field.get("default"), str | int | float) and name != "type":
@@ -83,12 +88,23 @@ def _lenient(model: Schema, nested: dict[str, Schema]) -> Schema:
     return head | {"properties": properties}
 
 
+def _respelled(value: Schema) -> Schema:
+    """A number may also come in a string, and a boolean as 0 or 1."""
+    if value.get("type") in ("number", "integer"):
+        return value | {"type": [value["type"], "string"], "pattern": f"^{DECIMAL}$"}
+    if value.get("type") == "boolean":
+        return {"enum": [True, False, 1, 0]}
+    if isinstance(inner := value.get("additionalProperties"), dict):
+        return value | {"additionalProperties": _respelled(inner)}
+    return value
+
+
 def _update(kind: type[Message]) -> Schema:
     """The types default `type` and `deleted`, but on the wire those two choose the type."""
     schema, removes = _input(kind), kind is Removal
     schema["required"] = sorted({*schema["required"], "type", *["deleted"] * removes})
     schema["properties"]["deleted"] = _described(
-        "deleted", {"const": True} if removes else {"enum": [False, None]}
+        "deleted", {"enum": [True, 1] if removes else [False, 0, None]}
     )
     if conflicts := [pair for pair in _CONFLICTS if pair.keys() <= kind.model_fields.keys()]:
         schema["not"] = {"anyOf": [{"required": [*pair], "properties": pair} for pair in conflicts]}

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from assort_stream.messages.records import CustomerRecord, SegmentRecord
+from assort_stream.messages.records import CustomerRecord, ItemRecord, SegmentRecord
 from assort_stream.messages.sessions import Answer, Session
 from assort_stream.messages.updates import (
     Assortment,
@@ -16,7 +16,13 @@ from assort_stream.messages.updates import (
 )
 
 _SESSION = Session(
-    event_id="e1", session_id="s1", customer_id="c1", placement="home", exclude=("olives",)
+    event_id="e1",
+    session_id="s1",
+    customer_id="c1",
+    placement="home",
+    exclude=("olives",),
+    cart=("milk",),
+    max_items=4,
 )
 _ANSWER = Answer(
     event_id="e1",
@@ -42,7 +48,7 @@ _SHELF = Capacity(
     reference=Reference(items=("milk", "bread"), keep_at_least=1),
 )
 _UPDATES: dict[str, Update] = {
-    "item": Item(id="cheese", price=6.0, category="dairy"),
+    "item": Item(id="cheese", price=6.0, category="dairy", name="Mature cheddar"),
     "stock": Stock(id="olives", in_stock=False),
     "assortment": Assortment(id="party", collection="default", items=("cheese", "wine")),
     "placement": Placement(id="banner", index="annoy", search="bz", epsilon=0.01),
@@ -61,5 +67,6 @@ def samples() -> dict[str, dict[str, Any]]:
         "answer": vars(_ANSWER),
         **{f"update.{n}": {"type": u.type, **u.model_dump(**given)} for n, u in _UPDATES.items()},
         "segment": _SEGMENT.model_dump(**given),
+        "item-record": ItemRecord(weights={"cheese": 0.04}).model_dump(**given),
         "customer": _CUSTOMER.model_dump(**given),
     }

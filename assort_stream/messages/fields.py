@@ -1,25 +1,28 @@
-"""The field types that messages and Redis records share, and their one-line errors."""
+"""The field types that messages and Redis records share, in the spellings that producers use."""
 
-from typing import Annotated, Any, Self
+import re
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import (
     AfterValidator,
-    BaseModel,
     BeforeValidator,
-    ConfigDict,
     Field,
     GetPydanticSchema,
     ValidationError,
+    ValidatorFunctionWrapHandler,
     WithJsonSchema,
+    WrapValidator,
 )
+from pydantic.json_schema import SkipJsonSchema
 from pydantic_core import core_schema
 
-from assort_stream.errors import BadInput
 from assort_stream.limits import MAX_ID_LENGTH, MAX_ITEMS, MAX_NUMBER
-from assort_stream.messages import wire
 
 DEFAULT = "default"  # the collection, the placement and the segment that need no naming
+
+DECIMAL = r"-?[0-9]{1,100}(\.[0-9]{1,100})?"  # a number in a string: no exponent, no grouping
+_is_decimal = re.compile(DECIMAL).fullmatch
 
 
 def _spelled_out(value: Any) -> str:
@@ -42,8 +45,29 @@ def _as_written(price: float) -> float:
     return price
 
 
+def _number(value: Any) -> Any:
+    text = value.decode("latin-1") if type(value) is bytes else value
+    return float(text) if type(text) is str and _is_decimal(text) else value
+
+
+def _numbers(values: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+    """Only a map that is refused is gone through in Python, since most hold no string."""
+    try:
+        return validate(values)
+    except ValidationError:
+        if not isinstance(values, dict):
+            raise
+    return validate({key: _number(value) for key, value in values.items()})
+
+
 def _whole(value: Any) -> Any:
+    value = _number(value)
     return int(value) if type(value) is float and value.is_integer() else value
+
+
+def as_flag(value: Any) -> Any:
+    """Databases without a boolean type send 0 and 1."""
+    return bool(value) if type(value) is int and value in (0, 1) else value
 
 
 def _id_schema(**string: Any) -> GetPydanticSchema:
@@ -70,47 +94,17 @@ Id = Annotated[
 # An id that is only looked up. Checking its length would copy it, and a wrong one finds nothing.
 Key = Annotated[str, _id_schema(), WithJsonSchema({"type": "string"})]
 Ids = Annotated[tuple[Id, ...], Field(max_length=MAX_ITEMS, fail_fast=True)]
-Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
-Weight = Annotated[Number, Field(ge=0, le=MAX_NUMBER)]
+_Finite = Annotated[float, Field(strict=True, allow_inf_nan=False)]
+_Amount = Annotated[_Finite, Field(ge=0, le=MAX_NUMBER)]
+Number = Annotated[_Finite, BeforeValidator(_number)]
+Weight = Annotated[_Amount, BeforeValidator(_number)]
+Weights = Annotated[
+    dict[Key, _Amount], Field(default_factory=dict, fail_fast=True), WrapValidator(_numbers)
+]
 Price = Annotated[Weight, AfterValidator(_as_written)]
-NoPurchase = Annotated[Number, Field(gt=0, le=MAX_NUMBER)]
+Positive = Annotated[_Finite, Field(gt=0, le=MAX_NUMBER), BeforeValidator(_number)]
 Count = Annotated[int, Field(strict=True, ge=0, le=2**31), BeforeValidator(_whole)]
-
-
-def present(fields: Any) -> Any:
-    """A field that is null or an empty string counts as left out."""
-    if not isinstance(fields, dict) or all(fields.values()):
-        return fields
-    return {name: value for name, value in fields.items() if value not in (None, "", b"")}
-
-
-class Message(BaseModel):
-    """A frozen, validated map. Unknown fields are ignored."""
-
-    model_config = ConfigDict(frozen=True, extra="ignore", cache_strings=False)
-
-    @classmethod
-    def of(cls, fields: dict[Any, Any]) -> Self:
-        """Validate a decoded map. Raises BadInput."""
-        known = cls.__pydantic_fields__.keys()
-        if not fields.keys() <= known:
-            wire.check_unknown(fields, known)
-        try:
-            message: Self = cls.__pydantic_validator__.validate_python(present(fields))
-        except ValidationError as error:
-            raise BadInput(describe(error)) from None
-        return message
-
-    def fields(self) -> dict[str, Any]:
-        return self.model_dump(exclude_none=True)
-
-
-def describe(error: ValidationError) -> str:
-    """The first problem in one line: where it is, and what is wrong. It repeats no text value."""
-    first = error.errors(include_url=False)[0]
-    place = ".".join(str(part)[:60] for part in first["loc"])
-    problem = first["msg"].removeprefix("Value error, ").replace(str(int(MAX_NUMBER)), "1e100")
-    if isinstance(first["input"], float):
-        problem += f", not {first['input']}"
-    line = f"{place}: {problem}" if place else problem
-    return " ".join(line.split())
+Flag = Annotated[bool, Field(strict=True), BeforeValidator(as_flag)]
+# What `Message.of` had to ignore, so that the answers which it affects are marked as degraded.
+Unusable = Annotated[Ids, Field(exclude_if=lambda names: not names), SkipJsonSchema()]
+Text = Annotated[str, Field(strict=True, max_length=MAX_ID_LENGTH)]

@@ -1,38 +1,57 @@
 """The records in Redis."""
 
-from typing import Annotated, Any, Literal, Self
-
-from pydantic import Field
+from typing import ClassVar, Literal, Self
 
 from assort_stream.errors import BadInput
-from assort_stream.limits import MAX_RECORD_BYTES
+from assort_stream.limits import MAX_RECORD_BYTES, MAX_RELATED_BYTES
 from assort_stream.messages import wire
-from assort_stream.messages.fields import Id, Key, Message, NoPurchase, Weight
+from assort_stream.messages.base import Fields, Message, Tally
+from assort_stream.messages.envelopes import unwrap_value
+from assort_stream.messages.fields import Id, Positive, Weight, Weights
 
-Weights = Annotated[dict[Key, Weight], Field(default_factory=dict, fail_fast=True)]
-RecordKind = Literal["segment", "customer"]
+RecordKind = Literal["segment", "customer", "item"]
 
 
-class _Record(Message):
+class ModelRecord(Message):
+    max_bytes: ClassVar[int] = MAX_RECORD_BYTES
+
     @classmethod
-    def decode(cls, value: bytes) -> Self:
-        return cls.of(wire.decode(value, MAX_RECORD_BYTES, raw=True))
+    def decode(cls, value: bytes, ignored: Tally | None = None) -> Self:
+        fields = wire.decode(value, cls.max_bytes, raw=True)
+        if not cls.known.issuperset(fields):
+            fields = _unaddressed(unwrap_value(fields))
+        return cls.of(fields, ignored)
 
 
-class SegmentRecord(_Record):
+class SegmentRecord(ModelRecord):
     """The preference weights of a group of customers, and the weight of buying nothing."""
 
-    v0: NoPurchase
+    v0: Positive
     weights: Weights
     default_weight: Weight = 0.0
 
 
-class CustomerRecord(_Record):
+class CustomerRecord(ModelRecord):
     """Where one customer differs from their segment."""
 
     segment: Id | None = None
-    v0: NoPurchase | None = None
+    v0: Positive | None = None
     weights: Weights
+
+
+class ItemRecord(ModelRecord):
+    """What having this item in the cart, or having viewed it, adds to other items' weights."""
+
+    weights: Weights
+
+    max_bytes: ClassVar[int] = MAX_RELATED_BYTES
+
+
+RECORDS: dict[RecordKind, type[ModelRecord]] = {
+    "segment": SegmentRecord,
+    "customer": CustomerRecord,
+    "item": ItemRecord,
+}
 
 
 class _Address(Message):
@@ -40,13 +59,17 @@ class _Address(Message):
     id: Id
 
 
-def encode_record(fields: dict[Any, Any]) -> tuple[RecordKind, str, bytes]:
+def encode_record(fields: Fields, ignored: Tally | None = None) -> tuple[RecordKind, str, bytes]:
     """Validate a record that carries its own `type` and `id`, as a line of models.jsonl does."""
     address = _Address.of({name: fields.get(name) for name in ("type", "id")})
+    kind = RECORDS[address.type]
     try:
-        record = (SegmentRecord if address.type == "segment" else CustomerRecord).of(fields)
-        value = wire.encode(record.fields(), "msgpack")
-        wire.check_size(value, MAX_RECORD_BYTES)
+        value = wire.encode(kind.of(_unaddressed(fields), ignored).fields(), "msgpack")
+        wire.check_size(value, kind.max_bytes)
     except BadInput as error:
         raise BadInput(f"{address.type} {address.id!r}: {error}") from None
     return address.type, address.id, value
+
+
+def _unaddressed(fields: Fields) -> Fields:
+    return {name: value for name, value in fields.items() if name not in _Address.known}

@@ -1,11 +1,13 @@
 """A session event, and the answer to it."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, ClassVar, Literal
 
 from assort_stream.limits import MAX_MESSAGE_BYTES
 from assort_stream.messages import wire
-from assort_stream.messages.fields import DEFAULT, Id, Ids, Message
+from assort_stream.messages.base import Message, Tally
+from assort_stream.messages.envelopes import unwrap_value
+from assort_stream.messages.fields import DEFAULT, Count, Id, Ids, Unusable
 from assort_stream.solver.search import SearchName
 
 ModelSource = Literal["customer", "segment", "default"]
@@ -20,6 +22,20 @@ class Session(Message):
     segment: Id | None = None
     placement: Id = DEFAULT
     exclude: Ids = ()
+    cart: Ids = ()
+    viewed: Ids = ()
+    candidates: Ids | None = None
+    categories: Ids | None = None
+    require: Ids = ()
+    max_items: Count | None = None
+    unusable_fields: Unusable = ()
+
+    added: ClassVar = frozenset(
+        ["cart", "viewed", "candidates", "categories", "require", "max_items", "unusable_fields"]
+    )
+
+    def fields(self) -> dict[str, Any]:
+        return self.model_dump(exclude_defaults=True)
 
 
 @dataclass(kw_only=True)
@@ -43,5 +59,8 @@ class Answer:
     catalog_version: int
 
 
-def decode_session(value: bytes | None) -> Session:
-    return Session.of(wire.decode(value, MAX_MESSAGE_BYTES))
+def decode_session(
+    value: bytes | None, ignored: Tally | None = None, decode: wire.Decoder = wire.decode
+) -> Session:
+    fields = decode(value, MAX_MESSAGE_BYTES)
+    return Session.of(fields if "session_id" in fields else unwrap_value(fields), ignored)

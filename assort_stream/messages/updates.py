@@ -1,13 +1,26 @@
 """The messages on the updates topic: each is the whole state of one entity of the catalogue."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BeforeValidator, Field, StrictBool, model_validator
+from pydantic import Field, model_validator
 
 from assort_stream.errors import BadInput
 from assort_stream.limits import MAX_MESSAGE_BYTES
 from assort_stream.messages import wire
-from assort_stream.messages.fields import DEFAULT, Count, Id, Ids, Message, Number, Price, present
+from assort_stream.messages.base import Fields, Ignored, Message, Tally
+from assort_stream.messages.envelopes import unwrap, unwrap_key
+from assort_stream.messages.fields import (
+    DEFAULT,
+    Count,
+    Flag,
+    Id,
+    Ids,
+    Number,
+    Price,
+    Text,
+    Unusable,
+    as_flag,
+)
 from assort_stream.solver.oracles import IndexName
 from assort_stream.solver.oracles.rules import check_counts
 from assort_stream.solver.search import CONFIDENCE, ERROR_RATE, NU, Search, SearchName
@@ -22,6 +35,9 @@ class Item(Message):
     id: Id
     price: Price
     category: Id | None = None
+    name: Text | None = None
+
+    added: ClassVar = frozenset(["name"])
 
 
 class Stock(Message):
@@ -29,7 +45,7 @@ class Stock(Message):
 
     type: Literal["stock"] = "stock"
     id: Id
-    in_stock: StrictBool
+    in_stock: Flag
 
 
 class Assortment(Message):
@@ -58,7 +74,10 @@ class Capacity(Message):
     max_items: Count | None = None
     min_items: Count = 0
     category_limits: dict[Id, Count] = Field(default_factory=dict)
-    reference: Annotated[Reference, BeforeValidator(present)] = Reference(items=())
+    reference: Reference = Reference(items=())
+    fill: Flag = False
+
+    parts: ClassVar = {"reference": Reference}
 
     @model_validator(mode="after")
     def _rules_agree(self) -> Self:
@@ -73,7 +92,7 @@ class Placement(Message):
     type: Literal["placement"] = "placement"
     id: Id
     collection: Id = DEFAULT
-    capacity: Annotated[Capacity, BeforeValidator(present)] | None = None
+    capacity: Capacity | None = None
     index: IndexName = "auto"
     search: SearchName | None = None
     epsilon: Number | None = None
@@ -81,6 +100,11 @@ class Placement(Message):
     nu: Number = NU
     confidence: Number = CONFIDENCE
     error_rate: Number = ERROR_RATE
+    loaded: Text | None = None
+    unusable_fields: Unusable = ()
+
+    parts: ClassVar = {"capacity": Capacity}
+    added: ClassVar = frozenset(["capacity.fill", "loaded", "unusable_fields"])
 
     def plan(self, default: SearchName) -> Search:
         return Search(
@@ -117,13 +141,25 @@ _UPDATES: dict[str, type[Update]] = {
 }
 
 
-def update_of(fields: dict[Any, Any]) -> Update:
-    kind, deleted = fields.get("type"), fields.get("deleted")
+def update_of(fields: Fields, ignored: Tally | None = None, *, strict: bool = False) -> Update:
+    kind = fields.get("type")
     if not isinstance(kind, str) or kind not in _UPDATES:
         raise BadInput(f"type must be one of {', '.join(_UPDATES)}")
-    if not (deleted is None or isinstance(deleted, bool)):
+    if "deleted" in fields or "__deleted" in fields:
+        fields = dict(fields)
+        if _take_deleted(fields, ignored):
+            return Removal.of(fields)  # what else it holds is the last state, and no mistake
+    return _UPDATES[kind].of(fields, ignored, strict=strict)
+
+
+def _take_deleted(fields: Fields, ignored: Tally | None) -> bool:
+    ours, debeziums = as_flag(fields.pop("deleted", None)), as_flag(fields.pop("__deleted", None))
+    if not (ours is None or isinstance(ours, bool)):
         raise BadInput("deleted must be true or false")
-    return (Removal if deleted else _UPDATES[kind]).of(fields)
+    word = str(debeziums).lower()
+    if word not in ("true", "false", "none") and ignored is not None:
+        ignored[Ignored("Removal", ("__deleted",), "__deleted must be true or false")] += 1
+    return ours or word == "true"
 
 
 def update_key(update: Update) -> bytes:
@@ -144,14 +180,20 @@ def encode_update(update: Update) -> tuple[bytes, bytes | None]:
     return update_key(update), value
 
 
-def decode_update(key: bytes | None, value: bytes | None) -> Update:
-    if value is None:
-        kind, _, name = (key or b"").partition(b":")
+def decode_update(
+    key: bytes | None,
+    value: bytes | None,
+    ignored: Tally | None = None,
+    decode: wire.Decoder = wire.decode,
+) -> Update:
+    fields = None if value is None else unwrap(decode(value, MAX_MESSAGE_BYTES))
+    if fields is None:
+        kind, _, name = unwrap_key(key or b"").partition(b":")
         if kind.decode(errors="replace") not in _UPDATES:
             raise BadInput("a tombstone's key must be <type>:<id>")
         return Removal.of({"type": kind.decode(), "id": name})
-    update = update_of(wire.decode(value, MAX_MESSAGE_BYTES))
+    update = update_of(fields, ignored)
     # Under any other key, compaction would keep a state that live workers have replaced.
-    if key is not None and key != update_key(update):
-        raise BadInput(f"the key must be {update_key(update).decode()!r}, not {key[:80]!r}")
+    if key is not None and key != (due := update_key(update)) and unwrap_key(key) != due:
+        raise BadInput(f"the key must be {due.decode()!r}, not {key[:80]!r}")
     return update

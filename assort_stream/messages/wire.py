@@ -1,7 +1,7 @@
 """Bytes to maps and back: msgpack or JSON, as producers really send them."""
 
 import codecs
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, Literal
 
 import msgpack
@@ -11,6 +11,8 @@ from assort_stream.errors import BadInput
 from assort_stream.limits import MAX_DEPTH, MAX_LIST_LENGTH
 
 Format = Literal["msgpack", "json"]
+# Takes a value and its size limit, as `decode` does. With a registry, it may raise Unavailable.
+Decoder = Callable[[bytes | None, int], dict[Any, Any]]
 CONTENT_TYPES: dict[Format, bytes] = {
     "msgpack": b"application/msgpack",
     "json": b"application/json",
@@ -44,11 +46,14 @@ def decode(value: bytes | None, max_bytes: int, raw: bool = False) -> dict[Any, 
     """
     if not value:
         raise BadInput("the value is null" if value is None else "the value is empty")
-    check_size(value, max_bytes)
+    if len(value) > max_bytes:
+        check_size(value, max_bytes)
     registered = value[0] == 0 and len(value) > _REGISTRY_HEADER
     body = value[_REGISTRY_HEADER:] if registered else value
     try:
         fields = _msgpack(body, raw) if body[0] in _MSGPACK_MAPS else _json(body)
+        if type(fields) is str and fields.lstrip().startswith("{"):  # serialised twice
+            fields = _json(fields.encode())
     except BadInput:
         if lookalike := _lookalike(value, registered):
             raise BadInput(f"the value looks like {lookalike}; send msgpack or JSON") from None
@@ -63,9 +68,8 @@ def check_size(value: bytes, max_bytes: int) -> None:
         raise BadInput(f"the value has {len(value):,} bytes; the limit is {max_bytes:,}")
 
 
-def check_unknown(fields: dict[Any, Any], known: Collection[str]) -> None:
-    """Hold the fields that will be ignored to the same limits in either encoding."""
-    level = [value for name, value in fields.items() if name not in known]
+def check_nesting(level: list[Any]) -> None:
+    """Hold the values of fields that will be ignored to the same limits in either encoding."""
     for _ in range(MAX_DEPTH):
         nested = [value for value in level if isinstance(value, list | dict)]
         if not nested:
@@ -79,7 +83,7 @@ def check_unknown(fields: dict[Any, Any], known: Collection[str]) -> None:
 def _msgpack(body: bytes, raw: bool) -> Any:
     try:
         # A list is allocated at the length that its header claims, before it is read.
-        longest = min(MAX_LIST_LENGTH, len(body))
+        longest = len(body) if len(body) < MAX_LIST_LENGTH else MAX_LIST_LENGTH
         fields = msgpack.unpackb(body, raw=raw, strict_map_key=False, max_array_len=longest)
         if raw:
             return {k.decode() if type(k) is bytes else k: v for k, v in fields.items()}

@@ -2,13 +2,14 @@
 
 import json
 import shutil
+from functools import partial
 
 import msgpack
 import pytest
 from jsonschema import Draft7Validator
 
 from assort_stream.errors import BadInput
-from assort_stream.messages.records import CustomerRecord, SegmentRecord, encode_record
+from assort_stream.messages.records import CustomerRecord, ItemRecord, SegmentRecord, encode_record
 from assort_stream.messages.sessions import Session
 from assort_stream.messages.updates import update_of
 from assort_stream.settings import Connection
@@ -18,10 +19,11 @@ from tests.adoption.programs import SHOP, complaint, run
 from tests.support.shop import eventually, unpack
 
 DECODERS = {
-    "session": Session.of,
-    "update": update_of,
+    "session": partial(Session.of, strict=True),
+    "update": partial(update_of, strict=True),
     "segment": SegmentRecord.of,
     "customer": CustomerRecord.of,
+    "item-record": ItemRecord.of,
     "model-line": encode_record,
 }
 INPUTS = {name: fields for name, fields in samples().items() if name != "answer"} | {
@@ -34,8 +36,8 @@ ODD_VALUES = [
     "x" * 1024, "x" * 1025, "annoy", "newton", "item", "customer", [], ["x", 7], [""], [None],
     [1.5], {}, {"x": 1}, {"x": -1}, {"": 1}, {"x": None}, {"items": []},
 ]  # fmt: skip
-# Comparisons between two fields, which JSON Schema cannot make.
-BEYOND_SCHEMA = ("exceeds max_items", "exceeds the reference's")
+# Comparisons between two fields, or of a number in a string, which JSON Schema cannot make.
+BEYOND_SCHEMA = ("exceeds max_items", "exceeds the reference's", "not 7.0")
 
 
 def validator(name):

@@ -43,7 +43,7 @@ REGISTRY = b"\x00\x00\x00\x01\x02"
         msgpack.packb(EVENT | {"customer_id": b"007"}),
         json.dumps(EVENT | {"session_id": 2**53 - 1, "exclude": [12.0]}).encode(),
         json.dumps(EVENT | {"segment": None, "placement": None, "event_id": ""}).encode(),
-        msgpack.packb(EVENT | {"cart": [{"a": [1]}], 5: msgpack.ExtType(1, b"")}),
+        msgpack.packb(EVENT | {"basket": [{"a": [1]}], 5: msgpack.ExtType(1, b"")}),
     ],
 )
 def test_what_producers_really_send_is_the_same_event(value):
@@ -102,7 +102,10 @@ def test_input_at_the_limits_is_accepted():
 @pytest.mark.parametrize(
     ("fields", "cause"),
     [
-        *(({"type": "item", "price": p}, "price") for p in (-1, 1e999, 0 * 1e999, "4", True, None)),
+        *(
+            ({"type": "item", "price": p}, "price")
+            for p in (-1, 1e999, 0 * 1e999, "4,50", True, None)
+        ),
         ({"type": "stock", "in_stock": "no"}, "in_stock"),
         ({"type": "assortment", "items": []}, "items"),
         ({"type": "coupon"}, "type must be"),
