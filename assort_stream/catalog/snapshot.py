@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from assort_stream.catalog.collection import Part
+from assort_stream.catalog.items import Categories
 from assort_stream.catalog.vocabulary import Vocabulary
 from assort_stream.errors import BadInput
 from assort_stream.messages.updates import Placement
@@ -25,6 +26,7 @@ class Engine:
     oracle: Oracle
     exact: Oracle  # over the same sets, to measure what Annoy loses
     problem: str | None = None  # why the search is not the one that was asked for
+    degraded: bool = False  # it is not wholly the placement that ops described
 
     @classmethod
     def of(
@@ -35,8 +37,10 @@ class Engine:
             search.check(oracle.top_price)
         except BadInput as error:
             # A price rise can do this, and it should not take the placement down.
-            return cls(index, Search("bisect", epsilon=search.epsilon), oracle, exact, str(error))
-        return cls(index, search, oracle, exact)
+            return cls(
+                index, Search("bisect", epsilon=search.epsilon), oracle, exact, str(error), True
+            )
+        return cls(index, search, oracle, exact, None, bool(placement.unusable_fields))
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,13 +48,21 @@ class Snapshot:
     version: int
     vocabulary: Vocabulary  # may since have grown past `prices`
     prices: Floats  # NaN for an item that is unknown or out of stock
+    categories: Categories
     engines: Mapping[str, Engine]
 
 
 def oracles_over(parts: Sequence[Part], prices: Floats) -> dict[str, Oracle]:
     """A collection's oracle for each index. Annoy's searches the overlay exactly."""
     exact = [
-        ExactOracle(part.shard.groups, part.shard.positions, prices, part.alive, part.ids)
+        ExactOracle(
+            part.shard.groups,
+            part.shard.positions,
+            prices,
+            part.alive,
+            part.ids,
+            part.shard.lookups,
+        )
         for part in parts
     ]
     annoy = [

@@ -25,7 +25,7 @@ from assort_stream.solver.probe import Oracle
 
 
 class Catalog:
-    """Its state depends only on each key's last update, never on the order between keys."""
+    """Its state depends only on the last update of each key, not on the order of different keys."""
 
     def __init__(self, vocabulary: Vocabulary) -> None:
         self.vocabulary, self.items = vocabulary, Items(vocabulary)
@@ -71,7 +71,8 @@ class Catalog:
     def snapshot(self, version: int) -> Snapshot:
         """Index what has changed. A price or stock change indexes nothing."""
         self.collections = {name: c for name, c in self.collections.items() if c.entries}
-        prices, parts = self.items.offered(), {}
+        self.items.settle()
+        prices, parts = self.items.offered, {}
         for name, collection in self.collections.items():
             collection.adopt(self.stored.get(name, ()))
             parts[name] = collection.settle()
@@ -79,7 +80,9 @@ class Catalog:
         engines, self.annoy_collections = {}, set()
         for name, placement in {DEFAULT: Placement(id=DEFAULT), **self.placements}.items():
             if placement.capacity:
-                oracle = CapacityOracle(prices, self._quotas_of(name, placement.capacity))
+                oracle = CapacityOracle(
+                    prices, self._quotas_of(name, placement.capacity), self.items.shortlists
+                )
                 engines[name] = Engine.of(placement, "exact", oracle, oracle)
                 continue
             source = placement.collection
@@ -90,10 +93,11 @@ class Catalog:
                 self.annoy_collections.add(source)
             by_index = oracles[source]
             engines[name] = Engine.of(placement, index, by_index[index], by_index["exact"])
-        return Snapshot(version, self.vocabulary, prices, engines)
+        return Snapshot(version, self.vocabulary, prices, self.items.grouped, engines)
 
     def _quotas_of(self, name: str, capacity: Capacity) -> Quotas:
-        basis = (capacity, len(self.vocabulary.ids), self.items.category_changes)
+        categories = self.items.grouped
+        basis = (capacity, categories)
         if name not in self._quotas or self._quotas[name][0] != basis:
             reference = [self.vocabulary.positions[item] for item in capacity.reference.items]
             rules = Rules(
@@ -102,7 +106,7 @@ class Catalog:
                 capacity.category_limits,
                 reference,
                 capacity.reference.kept,
+                capacity.fill,
             )
-            categories = list(map(self.items.categories.get, self.vocabulary.ids))
-            self._quotas[name] = basis, Quotas(rules, categories)
+            self._quotas[name] = basis, Quotas(rules, categories.of_items, categories.numbers)
         return self._quotas[name][1]

@@ -6,18 +6,17 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from threading import Lock
 
-import structlog
-
 from assort_stream.catalog.vocabulary import Vocabulary
 from assort_stream.errors import BadInput
 from assort_stream.messages.fields import DEFAULT
 from assort_stream.messages.records import SegmentRecord
+from assort_stream.models.faults import Faults
 from assort_stream.models.weights import Segment
 
-log = structlog.get_logger()
-
 _BYTES_PER_ENTRY = 1_500
-_MOST_ABSENT = 2_000  # events can name any segment, and must not push out the real ones
+_MOST_ABSENT = (
+    2_000  # names with no record; kept apart, so that made-up names cannot evict real ones
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,8 +34,9 @@ ABSENT = Entry()
 class SegmentCache:
     """Least recently used first, within a memory bound. The default segment always stays."""
 
-    def __init__(self, vocabulary: Vocabulary, max_bytes: int) -> None:
+    def __init__(self, vocabulary: Vocabulary, max_bytes: int, faults: Faults) -> None:
         self._vocabulary, self._max_bytes = vocabulary, max_bytes
+        self._faults = faults
         self._held: OrderedDict[str, Entry] = OrderedDict()
         self._absent: OrderedDict[str, Entry] = OrderedDict()
         self._lock = Lock()
@@ -98,8 +98,10 @@ class SegmentCache:
         try:
             if isinstance(value, BadInput):
                 raise value
-            record = SegmentRecord.decode(value)
+            record = SegmentRecord.decode(value, self._faults.ignored)
         except BadInput as error:
-            log.error("corrupt segment record", segment=name, cause=str(error))
+            self._faults.note(
+                "wrong_type" if error is value else "corrupt", "segment", name, str(error)
+            )
             return Entry(old.segment, True, fingerprint)
         return Entry(Segment(name, record, self._vocabulary), False, fingerprint)

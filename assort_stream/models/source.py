@@ -1,6 +1,7 @@
 """Finds each session's model, and keeps answering from memory while Redis is away."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from functools import partial
 from math import inf
 from threading import Event
 from time import monotonic
@@ -9,28 +10,35 @@ import structlog
 
 from assort_stream.catalog.vocabulary import Vocabulary
 from assort_stream.errors import Unavailable
+from assort_stream.limits import MAX_RELATED_ITEMS
 from assort_stream.messages.fields import DEFAULT
-from assort_stream.messages.records import SegmentRecord
+from assort_stream.messages.records import CustomerRecord, ItemRecord, SegmentRecord
 from assort_stream.messages.sessions import ModelSource, Session
-from assort_stream.models.customers import CORRUPT, NOBODY, CustomerDecoder
+from assort_stream.models.decoding import NO_RECORD, UNUSABLE, RecordDecoder
+from assort_stream.models.faults import Faults
 from assort_stream.models.segments import ABSENT, Entry, SegmentCache
 from assort_stream.models.store import ModelStore
-from assort_stream.models.weights import Customer, Model, Segment
+from assort_stream.models.weights import Model, Segment, SparseWeights
 
 log = structlog.get_logger()
 
 _WATCH_SECONDS = 0.5
 _SCAN_SECONDS = 5.0
+# Item records in one reply, which bounds its memory. Only a batch of very long carts has more.
+_ITEMS_PER_TRIP = 2_000
 
 
 class Models:
-    """`for_sessions` runs on the serving thread, and `watch` on a thread of its own."""
+    """Any thread may call `for_sessions`. `watch` runs on a thread of its own."""
 
     def __init__(self, store: ModelStore, vocabulary: Vocabulary, cache_bytes: int) -> None:
-        self._store, self.cache = store, SegmentCache(vocabulary, cache_bytes)
+        self._store, self.faults = store, Faults()
+        self.cache = SegmentCache(vocabulary, cache_bytes, self.faults)
         self._blank = Segment(None, SegmentRecord.of({"v0": 1}), vocabulary)
         self.outage: str | None = None  # while it is set, the serving thread leaves Redis alone
-        self._decoder, self._scanned_at = CustomerDecoder(vocabulary), -inf
+        self._customers = RecordDecoder(CustomerRecord, vocabulary, self.faults)
+        self._items = RecordDecoder(ItemRecord, vocabulary, self.faults)
+        self._scanned_at = -inf
 
     @property
     def missing_reason(self) -> str | None:
@@ -42,14 +50,19 @@ class Models:
 
     def for_sessions(self, sessions: Sequence[Session]) -> list[Model | None]:
         """One round trip, unless a segment is named that is not in the cache."""
-        customers = self._customers(sessions)
+        context = [_context_of(s) if s.cart or s.viewed else () for s in sessions]
+        records, related = self._read(sessions, context)
+        customers = [records.get(session.customer_id, NO_RECORD) for session in sessions]
         names = {DEFAULT, *(s.segment for s in sessions), *(c.segment for c in customers)}
         entries = self._segments([name for name in names if name is not None])
         down = self.outage is not None
-        return [
+        models = [
             self._combine(session, customer, entries, down)
             for session, customer in zip(sessions, customers, strict=True)
         ]
+        if related:
+            models = list(map(partial(_with_related, related), models, context))
+        return models
 
     def watch(self, stop: Event, refresh_seconds: float) -> None:
         """Reload rewritten segments, and notice when Redis goes and when it is back."""
@@ -61,7 +74,8 @@ class Models:
                 changed = has_default != (default.fingerprint is not None)
                 if self.outage or changed or monotonic() - refreshed_at > refresh_seconds:
                     refreshed_at, was_down = monotonic(), self.outage is not None
-                    # Nobody deletes the default on purpose: without it, Redis has lost its data.
+                    # If the default segment has vanished, Redis has most likely lost its data.
+                    # The cached segments are then kept, not dropped as if they had been deleted.
                     self._refresh(data_lost=default.segment is not None and not has_default)
                     if was_down:
                         self.outage = None
@@ -88,17 +102,28 @@ class Models:
             if self.cache.put(name, value).segment:
                 return
 
-    def _customers(self, sessions: Sequence[Session]) -> list[Customer]:
+    def _read(
+        self, sessions: Sequence[Session], context: Sequence[Iterable[str]]
+    ) -> tuple[dict[str | None, SparseWeights], dict[str, SparseWeights]]:
+        """The records of the batch's customers and items, as far as Redis gave them."""
         names = list({session.customer_id for session in sessions if session.customer_id})
-        records: dict[str | None, Customer] = {}
-        if self.outage is None:
-            try:
-                for name, value in zip(names, self._store.read({"customer": names}), strict=True):
+        wanted = list(set().union(*context))
+        customers: dict[str | None, SparseWeights] = {}
+        related: dict[str, SparseWeights] = {}
+        try:
+            while self.outage is None and (names or wanted):
+                items, wanted = wanted[:_ITEMS_PER_TRIP], wanted[_ITEMS_PER_TRIP:]
+                values = self._store.read({"customer": names, "item": items})
+                for name, value in zip(names, values, strict=False):
                     if value is not None:
-                        records[name] = self._decoder.decode(name, value)
-            except Unavailable as error:
-                self._fail(error)
-        return [records.get(session.customer_id, NOBODY) for session in sessions]
+                        customers[name] = self._customers.decode(name, value)
+                for name, value in zip(items, values[len(names) :], strict=True):
+                    if value is not None:
+                        related[name] = self._items.decode(name, value)
+                names = []
+        except Unavailable as error:
+            self._fail(error)
+        return customers, related
 
     def _segments(self, names: list[str]) -> dict[str, Entry]:
         entries = self.cache.look_up(names)
@@ -112,23 +137,42 @@ class Models:
         return entries
 
     def _combine(
-        self, session: Session, customer: Customer, entries: dict[str, Entry], down: bool
+        self, session: Session, customer: SparseWeights, entries: dict[str, Entry], down: bool
     ) -> Model | None:
-        degraded = down or customer is CORRUPT
+        degraded = down or customer is UNUSABLE
+        if customer.segment and entries.get(customer.segment) is ABSENT:
+            # The customer's weights are on the scale of that segment, so any other is a fallback.
+            degraded, cause = True, f"Redis has no segment {customer.segment!r}"
+            self.faults.note("missing_segment", "customer", str(session.customer_id), cause)
         for name in (customer.segment, session.segment, DEFAULT):
             entry = entries.get(name, ABSENT) if name else ABSENT
             degraded |= entry.faulty
             if entry.segment:
                 source: ModelSource = "default" if name == DEFAULT else "segment"
-                if customer.overrides.size or customer.v0:
+                if len(customer.weights) or customer.v0:
                     source = "customer"
-                v0 = customer.v0 or entry.segment.v0
-                return Model(source, v0, entry.segment, customer.overrides, degraded)
-        if customer.v0 and customer.overrides.size:
-            return Model("customer", customer.v0, self._blank, customer.overrides, degraded)
+                return Model(source, entry.segment, customer, (), degraded)
+        if customer.v0 and len(customer.weights):
+            return Model("customer", self._blank, customer, (), degraded)
         return None
 
     def _fail(self, error: Unavailable) -> None:
         if self.outage is None:
             log.error("Redis failed; answering from cached segments", cause=str(error))
         self.outage = str(error)
+
+
+def _context_of(session: Session) -> Iterable[str]:
+    """The distinct items whose records raise this session's weights."""
+    return dict.fromkeys(session.cart[-MAX_RELATED_ITEMS:] + session.viewed[-MAX_RELATED_ITEMS:])
+
+
+def _with_related(
+    records: dict[str, SparseWeights], model: Model | None, items: Iterable[str]
+) -> Model | None:
+    found = [records[item] for item in items if item in records]
+    if not (model and found):
+        return model
+    usable = [record for record in found if record is not UNUSABLE]
+    degraded = model.degraded or len(usable) < len(found)
+    return Model(model.source, model.segment, model.customer, usable, degraded)

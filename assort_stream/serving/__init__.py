@@ -1,1 +1,1 @@
-"""A session, a snapshot and a model make a decision. Nothing here does I/O."""
+"""Sessions, a snapshot and their models make answers. It does no I/O, and threads may share it."""

@@ -2,19 +2,23 @@
 
 import numpy as np
 
-from assort_stream.models.weights import exchange
 from assort_stream.solver.optimizer import Optimizer
 from assort_stream.solver.oracles import annoy
 from assort_stream.solver.oracles.exact import ExactOracle
 from assort_stream.solver.oracles.groups import group_sets
+from assort_stream.solver.oracles.shortlists import EVERY_THRESHOLD, Shortlists
+from assort_stream.solver.overrides import with_added
+from assort_stream.solver.probe import UNRESTRICTED, Preferences, Restrictions
 
 
 def warm_kernels() -> None:
     """Under a second from numba's cache, and some seconds without it. It writes no index file."""
     ones, start, items = np.ones(1), np.array([0, 1]), np.zeros(1, np.int32)
+    customer = with_added(Preferences(ones, 1.0), items, ones, 1.0)
     sets = ExactOracle(*group_sets(start, items), ones, np.ones(1, np.bool_), [0])
-    sets.probe_for(ones, 1.0, ())(0.0)
+    for restrictions in (UNRESTRICTED, Restrictions(require=[0])):
+        sets.probe_for(customer, restrictions)(0.0)
     annoy.warm(sets)
-    exchange(ones, np.zeros((2, 0)))
-    for min_items in (0, 1):
-        Optimizer.with_capacity(ones, 1, min_items).solve(ones, 1.0)
+    Shortlists(ones).get(ones, 1, EVERY_THRESHOLD)
+    for require in ([], [0]):
+        Optimizer.with_capacity(ones, 1).solve(ones, 1.0, candidates=[0], require=require)

@@ -18,8 +18,16 @@ from assort_stream.solver.oracles.capacity import CapacityOracle, Quotas
 from assort_stream.solver.oracles.exact import ExactOracle
 from assort_stream.solver.oracles.forests import build_forests, open_forests
 from assort_stream.solver.oracles.groups import group_sets
-from assort_stream.solver.oracles.rules import Rules
-from assort_stream.solver.probe import Floats, Oracle, Positions, Reply
+from assort_stream.solver.oracles.rules import Rules, check_count
+from assort_stream.solver.probe import (
+    UNRESTRICTED,
+    Floats,
+    Oracle,
+    Positions,
+    Preferences,
+    Reply,
+    Restrictions,
+)
 from assort_stream.solver.search import Search, SearchName
 
 _ALWAYS_CHECKED = 4_096  # weights; in a longer vector, only those that some set uses
@@ -142,24 +150,39 @@ class Optimizer:
         rules = Rules(max_items, min_items, dict(category_limits or {}), kept, keep)
         rules.check(categories := list(categories))
         plan = Search(search or "newton", seed=seed, **tuning)
-        return cls(CapacityOracle(checked, Quotas(rules, categories)), plan, len(checked))
+        numbers = {category: number for number, category in enumerate(dict.fromkeys(categories))}
+        numbered = np.fromiter(map(numbers.__getitem__, categories), np.int32, len(categories))
+        return cls(CapacityOracle(checked, Quotas(rules, numbered, numbers)), plan, len(checked))
 
-    def solve(self, weights: ArrayLike, v0: float, *, exclude: Collection[int] = ()) -> Solution:
-        """The best set for these MNL weights that holds none of the positions in `exclude`."""
+    def solve(
+        self,
+        weights: ArrayLike,
+        v0: float,
+        *,
+        exclude: Collection[int] = (),
+        candidates: Collection[int] | None = None,
+        require: Collection[int] = (),
+        max_items: int | None = None,
+    ) -> Solution:
+        """The best set for these MNL weights.
+
+        It holds none of the positions in `exclude`, only those in `candidates`, all of those in
+        `require`, and at most `max_items`, which also lowers a capacity's `min_items` to fit.
+        """
         values = arrays.as_floats("weights", weights, 1)
         if len(values) != self._item_count:
             raise BadInput(f"there are {len(values)} weights for {self._item_count} prices")
         no_purchase = arrays.as_no_purchase(v0)
-        if self._shortcut and not len(exclude):
+        restrictions = UNRESTRICTED
+        if len(exclude) or len(require) or candidates is not None or max_items is not None:
+            restrictions = self._restrictions(exclude, candidates, require, max_items)
+        elif self._shortcut:
             revenue, row, items = self._shortcut(values, no_purchase, -1.0)
             if row >= 0:
                 items.sort()
                 return Solution(items, revenue, revenue, row)
         arrays.check_amounts("weights", values, self._checked)
-        left_out: Sequence[int] = ()
-        if len(exclude):
-            left_out = arrays.as_positions("exclude", exclude, len(values)).tolist()
-        probe = self._oracle.probe_for(values, no_purchase, left_out)
+        probe = self._oracle.probe_for(Preferences(values, no_purchase), restrictions)
         best = self._search.run(probe, self._oracle.top_price)
         revenue = max(best.revenue, 0.0)
         return Solution(sorted(best.items), revenue, proven_bound(best, revenue), best.label)
@@ -177,6 +200,27 @@ class Optimizer:
         except BadInput as error:
             raise BadInput(f"row {len(solutions)}: {error}") from None
         return solutions
+
+    def _restrictions(
+        self,
+        exclude: Collection[int],
+        candidates: Collection[int] | None,
+        require: Collection[int],
+        max_items: int | None,
+    ) -> Restrictions:
+        def distinct(name: str, positions: Collection[int]) -> Positions:
+            return np.unique(arrays.as_positions(name, positions, self._item_count)).astype(
+                np.int32
+            )
+
+        if max_items is not None:
+            check_count("max_items", max_items)
+        return Restrictions(
+            distinct("exclude", exclude).tolist(),
+            None if candidates is None else distinct("candidates", candidates),
+            distinct("require", require).tolist(),
+            None if max_items is None else int(min(max_items, 2**31 - 1)),
+        )
 
 
 def _as_prices(prices: ArrayLike) -> Floats:

@@ -18,6 +18,30 @@ Positions = NDArray[np.int32]
 ROUNDING = 1e-14
 
 
+class Preferences(NamedTuple):
+    """One customer's MNL model: weights that others share, and the few that replace some of them.
+
+    Nothing here is ever written. A position outside `shared`, such as -1, overrides nothing.
+    """
+
+    shared: Floats
+    no_purchase: float
+    positions: Positions = np.empty(0, np.int32)  # none twice
+    overrides: Floats = np.empty(0)
+
+
+class Restrictions(NamedTuple):
+    """What one request allows, as positions. Each only takes feasible sets away."""
+
+    exclude: Sequence[int] = ()
+    candidates: Positions | None = None  # none twice; None allows every item
+    require: Sequence[int] = ()  # none twice
+    max_items: int | None = None
+
+
+UNRESTRICTED = Restrictions()
+
+
 class Reply(NamedTuple):
     """A feasible set with its float64 revenue, and what has been proved about the optimum."""
 
@@ -52,5 +76,5 @@ class Oracle(Protocol):
     def top_price(self) -> float:
         """The highest price on offer, which no revenue can reach."""
 
-    def probe_for(self, weights: Floats, no_purchase: float, exclude: Sequence[int]) -> Probe:
-        """Fix one customer. `weights` must be valid, and unchanged while the probe is in use."""
+    def probe_for(self, customer: Preferences, restrictions: Restrictions) -> Probe:
+        """Fix one request. The customer's weights must be valid."""

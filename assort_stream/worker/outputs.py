@@ -17,6 +17,9 @@ from assort_stream.worker import metrics
 
 log = structlog.get_logger()
 
+# Milliseconds from 1973 to 5138. A timestamp outside is missing, or in seconds or microseconds.
+KNOWN_TIMES = range(10**11, 10**14)
+
 
 class Outputs:
     """No record is made larger than its topic takes."""
@@ -60,4 +63,5 @@ class Outputs:
             where = {"partition": first.partition, "offset": first.offset}
             log.warning("sent dead letters", count=len(self._refusals), **where, cause=cause[:256])
         stamps = np.array([event.timestamp for event in self._events])
-        metrics.LATENCY.observe(np.maximum(time() - stamps[stamps >= 0] / 1000, 0))
+        known = stamps[(stamps >= KNOWN_TIMES.start) & (stamps < KNOWN_TIMES.stop)]
+        metrics.LATENCY.observe(np.maximum(time() - known / 1000, 0))

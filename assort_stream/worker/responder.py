@@ -1,5 +1,6 @@
 """From a batch of records to its outputs: decode, read the models, solve, encode."""
 
+from collections import Counter
 from collections.abc import Sequence
 from random import random
 from time import time
@@ -8,14 +9,16 @@ import structlog
 
 from assort_stream.catalog.snapshot import Snapshot
 from assort_stream.errors import BadInput, Unavailable
-from assort_stream.messages.sessions import decode_session
+from assort_stream.messages.base import Tally
+from assort_stream.messages.sessions import Answer, Session, decode_session
 from assort_stream.models.source import Models
-from assort_stream.serving.decide import decide, revenue_lost
+from assort_stream.serving.answers import answer_all, revenue_lost
 from assort_stream.settings import Settings
 from assort_stream.transport.sizes import SizeLimits
-from assort_stream.transport.topics import Record
+from assort_stream.transport.topics import Record, Unreadable
 from assort_stream.worker import metrics
-from assort_stream.worker.outputs import Outputs
+from assort_stream.worker.ignored import report_ignored
+from assort_stream.worker.outputs import KNOWN_TIMES, Outputs
 
 log = structlog.get_logger()
 
@@ -25,44 +28,70 @@ class Paused(Unavailable):
 
 
 class Responder:
+    """Threads may share one."""
+
     def __init__(self, settings: Settings, models: Models, limits: SizeLimits) -> None:
         self._settings, self._models, self._limits = settings, models, limits
 
     def respond(self, records: Sequence[Record], snapshot: Snapshot, stale: bool) -> Outputs:
-        """One result or dead letter for each record. `stale` marks every answer as degraded."""
-        outputs, good, sessions = Outputs(self._settings, self._limits.of, records), [], []
-        max_age = self._settings.max_event_age
-        oldest = 1000 * (time() - max_age) if max_age else 0
+        """One result or dead letter for each record. Raises Paused."""
+        outputs = Outputs(self._settings, self._limits.of, records)
         with metrics.STAGES["decode"].time():
-            for record in records:
-                try:
-                    if 0 <= record.timestamp < oldest:
-                        raise BadInput(f"expired: the event is older than {max_age:g} s")
-                    sessions.append(decode_session(record.value))
-                    good.append(record)
-                except BadInput as error:
-                    outputs.add_dead_letter(record, str(error))
+            events, sessions = self._decode(records, outputs)
+        for event, outcome in zip(events, self.answer(sessions, snapshot, stale), strict=True):
+            if isinstance(outcome, Answer):
+                if not outcome.event_id:
+                    outcome.event_id = f"{event.topic}-{event.partition}-{event.offset}"
+                outputs.add_result(event, outcome)
+            elif isinstance(outcome, BadInput):
+                outputs.add_dead_letter(event, str(outcome))
+            else:  # a bug, but a crash would only meet the same event again after the restart
+                where = {"partition": event.partition, "offset": event.offset}
+                log.error("cannot answer", **where, exc_info=outcome)
+                outputs.add_dead_letter(event, f"internal error: {outcome!r}")
+        return outputs
+
+    def answer(
+        self, sessions: Sequence[Session], snapshot: Snapshot, stale: bool
+    ) -> list[Answer | Exception]:
+        """`stale` marks every answer as degraded. Raises Paused while there is no model at all."""
+        # The snapshot was taken before this, so these models cover every item that it has.
         with metrics.STAGES["models"].time():
             models = self._models.for_sessions(sessions)
-        if not all(models) and (cause := self._models.missing_reason or self._models.outage):
+        self._count_model_faults()
+        if None in models and (cause := self._models.missing_reason or self._models.outage):
             raise Paused(cause)
         with metrics.STAGES["solve"].time():
-            for record, session, model in zip(good, sessions, models, strict=True):
-                try:
-                    if model is None:
-                        raise BadInput(
-                            "no model: neither its segment nor the default one is in Redis"
-                        )
-                    place = f"{record.topic}-{record.partition}-{record.offset}"
-                    answer = decide(session, session.event_id or place, snapshot, model)
-                    answer.degraded |= stale
-                    if answer.index == "annoy" and random() < self._settings.loss_sample_rate:
-                        metrics.ANNOY_LOSS.observe(revenue_lost(answer, session, snapshot, model))
-                except BadInput as error:
-                    outputs.add_dead_letter(record, str(error))
-                except Exception as error:  # a crash would meet the same event after the restart
-                    log.exception("cannot answer", partition=record.partition, offset=record.offset)
-                    outputs.add_dead_letter(record, f"internal error: {error!r}")
-                else:
-                    outputs.add_result(record, answer)
-        return outputs
+            outcomes = answer_all(sessions, snapshot, models)
+        for session, model, answer in zip(sessions, models, outcomes, strict=True):
+            if model and isinstance(answer, Answer):
+                answer.degraded |= stale
+                if answer.index == "annoy" and random() < self._settings.loss_sample_rate:
+                    metrics.ANNOY_LOSS.observe(revenue_lost(answer, session, snapshot, model))
+        return outcomes
+
+    def _decode(
+        self, records: Sequence[Record], outputs: Outputs
+    ) -> tuple[list[Record], list[Session]]:
+        """The good records with their sessions. The others become dead letters."""
+        events, sessions, max_age = [], [], self._settings.max_event_age
+        earliest, oldest = KNOWN_TIMES.start, 1000 * (time() - max_age) if max_age else 0
+        ignored: Tally = Counter()
+        for record in records:
+            try:
+                if type(record) is Unreadable:
+                    raise BadInput(record.cause)
+                if earliest <= record.timestamp < oldest:
+                    raise BadInput(f"expired: the event is older than {max_age:g} s")
+                sessions.append(decode_session(record.value, ignored))
+                events.append(record)
+            except BadInput as error:
+                outputs.add_dead_letter(record, str(error))
+        report_ignored(ignored)
+        return events, sessions
+
+    def _count_model_faults(self) -> None:
+        faults, ignored = self._models.faults.take()
+        for cause, count in list(faults.items()):
+            metrics.MODEL_FAULTS[cause].inc(count)
+        report_ignored(ignored)

@@ -12,9 +12,9 @@ from assort_stream.errors import BadInput
 from assort_stream.messages.records import SegmentRecord
 from assort_stream.messages.sessions import Session
 from assort_stream.messages.updates import update_of
-from assort_stream.models.customers import NOBODY
+from assort_stream.models.decoding import NO_RECORD
 from assort_stream.models.weights import Model, Segment
-from assort_stream.serving.decide import decide
+from assort_stream.serving.answers import answer_one
 from tests.support.brute_force import optimum, sets_within
 
 ITEMS = [f"i{n}" for n in range(8)]
@@ -49,9 +49,9 @@ def fold(updates):
 
 def revenues(snapshot, exclude=()):
     segment = Segment("s", SegmentRecord(v0=1, weights=WEIGHTS), snapshot.vocabulary)
-    model = Model("default", 1.0, segment, NOBODY.overrides, False)
+    model = Model("default", segment, NO_RECORD)
     sessions = [Session(session_id="s", placement=p, exclude=exclude) for p in snapshot.engines]
-    return {s.placement: decide(s, "e", snapshot, model).expected_revenue for s in sessions}
+    return {s.placement: answer_one(s, snapshot, model).expected_revenue for s in sessions}
 
 
 def brute_force(state, exclude=()):

@@ -28,6 +28,7 @@ def valkey(open_shop, tmp_path):
 def write_models(shop):
     shop.model("segment", "default", v0=1, weights=WEIGHTS)
     shop.model("segment", "young", v0=2, weights=WEIGHTS)
+    shop.model("item", "milk", weights={"bread": 50, "wine": 0})
     shop.model("customer", "ann", weights={"cheese": 0, "wine": 0})
 
 
@@ -44,6 +45,7 @@ def test_redis_dies_and_comes_back_empty(shop, valkey):
     valkey.program.process.kill()
     valkey.program.process.wait()
     assert shop.ask(**ANN).items() >= FALLBACK.items()
+    assert shop.ask(segment="young", viewed=["milk"]).items() >= FALLBACK.items()
     assert worker.is_ready()
     assert worker.metric("assort_redis_up") == 0
     valkey()

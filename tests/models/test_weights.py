@@ -1,9 +1,11 @@
 import pytest
 
 from assort_stream.catalog.vocabulary import Vocabulary
-from assort_stream.messages.records import SegmentRecord
-from assort_stream.models.customers import CustomerDecoder
-from assort_stream.models.weights import Model, Segment
+from assort_stream.messages.records import CustomerRecord, ItemRecord, SegmentRecord
+from assort_stream.models.decoding import RecordDecoder
+from assort_stream.models.faults import Faults
+from assort_stream.models.weights import Model, Segment, SparseWeights
+from assort_stream.solver.overrides import weights_at
 
 
 @pytest.fixture
@@ -14,22 +16,39 @@ def vocabulary():
 
 
 @pytest.fixture
-def model_of(vocabulary):
-    record = SegmentRecord(v0=1, weights={"a": 1, "b": 2, "later": 3}, default_weight=0.5)
-    segment, decoder = Segment("s", record, vocabulary), CustomerDecoder(vocabulary)
-    return lambda value: Model("customer", 1, segment, decoder.decode("c", value).overrides, False)
+def weights_of(vocabulary):
+    record = SegmentRecord(v0=2, weights={"a": 1, "b": 2, "later": 3}, default_weight=0.5)
+    segment = Segment("s", record, vocabulary)
+    decoder = RecordDecoder(CustomerRecord, vocabulary, Faults())
+
+    def weights(value, *related):
+        records = [SparseWeights.of(ItemRecord(weights=each), vocabulary) for each in related]
+        model, count = (
+            Model("customer", segment, decoder.decode("c", value), records),
+            len(vocabulary.ids),
+        )
+        return weights_at(model.preferences(count), list(range(count)))
+
+    return weights
 
 
-def test_weights_follow_items_that_arrive_after_the_model(vocabulary, model_of):
+def test_weights_follow_items_that_arrive_after_the_model(vocabulary, weights_of):
     customer = b'{"weights": {"b": 9, "last": 7}}'
-    assert model_of(customer).with_weights(2, list) == [1, 9]
+    assert weights_of(customer) == [1, 9]
     for item in ("later", "unlisted", "last"):
         vocabulary.add(item)
-    assert model_of(customer).with_weights(5, list) == [1, 9, 3, 0.5, 7]
+    assert weights_of(customer) == [1, 9, 3, 0.5, 7]
 
 
-def test_one_customers_weights_never_reach_the_next_even_after_an_error(model_of):
-    with pytest.raises(ZeroDivisionError):
-        model_of(b'{"weights": {"b": 9}}').with_weights(2, lambda weights: 1 / 0)
-    assert model_of(b"{}").with_weights(2, list) == [1, 2]
-    assert model_of(b'{"weights": {"b": 9}}').with_weights(2, list) == [1, 9]
+def test_one_customers_weights_never_reach_the_next(weights_of):
+    assert weights_of(b'{"weights": {"b": 9}}', {"a": 1, "b": 1}) == [2, 10]
+    assert weights_of(b"{}") == [1, 2]
+    assert weights_of(b'{"weights": {"b": 9}}') == [1, 9]
+
+
+def test_the_mean_of_related_records_is_added_on_the_customers_scale(weights_of):
+    assert weights_of(b'{"v0": 6, "weights": {"b": 9}}', {"a": 4, "x": 1}, {"a": 2, "b": 2}) == [
+        10,
+        12,
+    ]
+    assert weights_of(b'{"v0": 1e100}', {"a": 1e100}) == [1e100, 2]

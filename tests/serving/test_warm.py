@@ -7,6 +7,7 @@ import gc, pathlib, sys
 from numba.core.dispatcher import Dispatcher
 from assort_stream.serving.warm import warm_kernels
 from tests.catalog import test_fold
+from tests.serving import test_page
 
 def compiled():
     kernels = [k for k in gc.get_objects() if isinstance(k, Dispatcher)]
@@ -18,6 +19,7 @@ for seed in range(4):
     test_fold.test_any_updates_give_the_state_that_a_replay_of_the_compacted_log_gives(
         seed, pathlib.Path(sys.argv[1])
     )
+test_page.test_every_mix_of_page_fields_matches_brute_force(0, pathlib.Path(sys.argv[1]))
 print(len(before), sorted(name for name, _ in compiled() - before))
 """
 

@@ -3,6 +3,7 @@
 import hashlib
 import json
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -14,19 +15,24 @@ from assort_stream.catalog.vocabulary import Vocabulary
 from assort_stream.errors import BadInput
 from assort_stream.solver.oracles.forests import DIMENSIONS, Forests, build_forests, open_forests
 from assort_stream.solver.oracles.groups import Groups, group_sets
+from assort_stream.solver.oracles.lookups import Lookups
 from assort_stream.solver.probe import Positions
 
 FORMAT = 1
 _MANIFEST = "manifest.json"
 
 
-@dataclass(frozen=True, eq=False, slots=True)
+@dataclass(frozen=True, eq=False)
 class Shard:
     digests: Digests  # rising, one for each row
     groups: Groups
     positions: Positions
     forests: Forests | None = None
     name: str = ""  # of its folder, if it has one
+
+    @cached_property
+    def lookups(self) -> Lookups:
+        return Lookups(self.groups, self.positions)
 
 
 def shard_name(digests: Digests, annoy: bool) -> str:

@@ -1,6 +1,5 @@
 """The approximate oracle: Annoy suggests groups, and each is rescored exactly."""
 
-from collections.abc import Sequence
 from math import inf, isqrt
 
 import numpy as np
@@ -9,8 +8,16 @@ from numpy.typing import NDArray
 from assort_stream.solver.compiled import kernel
 from assort_stream.solver.oracles.exact import ExactOracle
 from assort_stream.solver.oracles.forests import FORESTS, Forests
-from assort_stream.solver.oracles.pruning import best_among, tabulate
-from assort_stream.solver.probe import Floats, Probe, Reply, no_set
+from assort_stream.solver.oracles.pruning import best_among
+from assort_stream.solver.probe import (
+    UNRESTRICTED,
+    Floats,
+    Preferences,
+    Probe,
+    Reply,
+    Restrictions,
+    no_set,
+)
 
 _LEADERS = 16  # a query holds only the items that gain most: the rest would be noise
 _OPENING_TURNS = 3  # of the first probe, which may be nearly the only one
@@ -26,20 +33,30 @@ class AnnoyOracle:
         self.widest = int(sets.groups.blocks[0, 2])
         self.candidates = max(300, isqrt(2 * len(sets.groups.head_start)))
 
-    def probe_for(self, weights: Floats, no_purchase: float, exclude: Sequence[int]) -> Probe:
-        return _Walk(self, weights, no_purchase, exclude).probe
+    def probe_for(self, customer: Preferences, restrictions: Restrictions) -> Probe:
+        _, candidates, require, max_items = restrictions
+        if candidates is None and not require and max_items is None:
+            return _Walk(self, customer, restrictions).probe
+        # Annoy knows nothing of these, so most of the neighbours it returned would be infeasible.
+        best = _exact_but_unproven(self.sets, customer, restrictions)
+        return lambda threshold: best
+
+
+def _exact_but_unproven(
+    sets: ExactOracle, customer: Preferences, restrictions: Restrictions
+) -> Reply:
+    return sets.probe_for(customer, restrictions)(0.0)._replace(bound=inf)
 
 
 class _Walk:
     """One customer's probes. Each turns to the next forest and asks it something new."""
 
     def __init__(
-        self, oracle: AnnoyOracle, weights: Floats, no_purchase: float, exclude: Sequence[int]
+        self, oracle: AnnoyOracle, customer: Preferences, restrictions: Restrictions
     ) -> None:
-        self._oracle, self._no_purchase = oracle, no_purchase
-        self._weights, self._exclude = weights, exclude
-        sets = oracle.sets
-        self._table, _ = tabulate(sets.positions, sets.prices_without(exclude), weights)
+        self._oracle, self._no_purchase = oracle, customer.no_purchase
+        self._request, sets = (customer, restrictions), oracle.sets
+        self._table = sets.table_for(customer, restrictions)
         self._claims = np.ones(len(sets.positions))
         self._seen = np.zeros(len(sets.groups.head_start) - 1, np.bool_)
         self._turn = 0
@@ -57,9 +74,9 @@ class _Walk:
             candidates += self._neighbours(leaders, gains)
         self._rescore(candidates)
         if self._best.revenue == -inf:
-            # Stock and exclusions spoilt every candidate. "Nothing to offer" must not be a guess.
-            exact = self._oracle.sets.probe_for(self._weights, self._no_purchase, self._exclude)
-            self._best, self._exhausted = exact(0.0)._replace(bound=inf), True
+            # Every candidate has an item off offer. Only the exact index can tell if all sets do.
+            self._best = _exact_but_unproven(self._oracle.sets, *self._request)
+            self._exhausted = True
         return self._best
 
     def _neighbours(self, leaders: NDArray[np.int64], gains: Floats) -> list[int]:
@@ -87,7 +104,7 @@ class _Walk:
 def warm(sets: ExactOracle) -> None:
     """Run the kernels once, on an oracle over one item, with no Annoy file."""
     ones = np.ones(1)
-    table, _ = tabulate(sets.positions, ones, ones)
+    table = sets.table_for(Preferences(ones, 1.0), UNRESTRICTED)
     leaders, gains, _ = _leaders(table, 0.0, 1)
     _queries(np.ones((1, 1), np.int8), leaders, gains, ones)
     best_among(sets.index, leaders, table, 1.0, 0.0)

@@ -1,59 +1,160 @@
 """The exact oracle for capacity rules: any set of items that keeps to them is feasible."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping
 
 import numpy as np
 
 from assort_stream.solver.oracles.quotas import best_under_quotas
 from assort_stream.solver.oracles.rules import Rules
+from assort_stream.solver.oracles.shortlists import EVERY_THRESHOLD, Shortlists, band_around
 from assort_stream.solver.oracles.top_items import best_top_items
-from assort_stream.solver.probe import Floats, Probe, Reply, no_set
+from assort_stream.solver.overrides import gather, weights_at
+from assort_stream.solver.probe import (
+    ROUNDING,
+    Floats,
+    Positions,
+    Preferences,
+    Probe,
+    Reply,
+    Restrictions,
+    no_set,
+)
+
+_NONE = np.empty(0, np.int32)
+_WIDENING = 8  # a shortlist that proves nothing gives way to one this many times as long
 
 
 class Quotas:
-    """Rules in the kernels' terms. They outlive a change of price or stock."""
+    """Rules in the kernels' terms. They outlive a change of price or stock.
 
-    def __init__(self, rules: Rules, categories: Sequence[Hashable]) -> None:
-        count = len(categories)
+    `categories` has a number for each item's category, and `numbers` the number of each name.
+    """
+
+    def __init__(
+        self, rules: Rules, categories: Positions, numbers: Mapping[Hashable, int]
+    ) -> None:
+        count, self.fill = len(categories), rules.fill
         self.most = count if rules.max_items is None else int(min(rules.max_items, count))
-        self.least = int(min(rules.min_items, count + 1))
+        self.least = int(min(rules.min_items, 2**31))
         self.keep = int(min(rules.keep_at_least, count + 1))
-        self.is_plain = not (self.least or self.keep or rules.category_limits)
-        if self.is_plain:
-            return
-        # Quota 0 takes every item whose category has no limit.
-        numbers = {category: quota for quota, category in enumerate(rules.category_limits, 1)}
-        self.quota_of = np.fromiter((numbers.get(c, 0) for c in categories), np.int64, count)
-        limits = [min(limit, self.most) for limit in (count, *rules.category_limits.values())]
-        self.limits = np.minimum(limits, np.bincount(self.quota_of, minlength=len(limits)))
+        self.only_counts = not (self.keep or rules.category_limits)
+        self.reference = np.unique(np.array(rules.reference, np.int32))
         self.preferred = np.zeros(count, np.bool_)
-        self.preferred[list(rules.reference)] = True
+        self.preferred[self.reference] = True
+        # Quota 0 takes every item whose category has no limit.
+        limits = {numbers[c]: limit for c, limit in rules.category_limits.items() if c in numbers}
+        self.quota_of = np.zeros(count, np.int64)
+        if limits:
+            quotas = np.zeros(max(numbers.values()) + 1, np.int64)
+            quotas[list(limits)] = np.arange(1, len(limits) + 1)
+            self.quota_of = quotas[categories]
+        most = [min(limit, self.most) for limit in (count, *limits.values())]
+        self.limits = np.minimum(most, np.bincount(self.quota_of, minlength=len(most)))
 
 
 class CapacityOracle:
-    """A NaN price takes an item off offer."""
+    """A NaN price takes an item off offer. The first probe finds the optimum, and proves it.
 
-    def __init__(self, prices: Floats, quotas: Quotas) -> None:
-        self._prices, self._quotas = prices, quotas
+    Give `shortlists` where many customers share their weights.
+    """
+
+    def __init__(
+        self, prices: Floats, quotas: Quotas, shortlists: Shortlists | None = None
+    ) -> None:
+        self._prices, self._quotas, self._shortlists = prices, quotas, shortlists
         self.top_price = float(np.fmax.reduce(prices, initial=0.0))
 
-    def probe_for(self, weights: Floats, no_purchase: float, exclude: Sequence[int]) -> Probe:
-        prices, quotas = self._prices, self._quotas
-        if exclude:
+    def probe_for(self, customer: Preferences, restrictions: Restrictions) -> Probe:
+        best = self._solve(customer, restrictions)
+        return lambda threshold: best
+
+    def _solve(self, customer: Preferences, restrictions: Restrictions) -> Reply:
+        shelf = _Shelf(self._quotas, restrictions)
+        if not shelf.take_required(self._prices, customer, restrictions):
+            return no_set(bound=0.0)
+        exclude, candidates, require, _ = restrictions
+        left_out = np.array([*exclude, *require], np.int32) if exclude or require else _NONE
+        own = self._prices, customer.shared, customer.positions, customer.overrides, left_out
+        if candidates is not None:
+            return shelf.best_of(*gather(candidates, False, *own), customer.no_purchase)[0]
+        size = 3 * self._quotas.most + 16
+        while self._shortlists and 4 * size < len(self._prices):
+            band = EVERY_THRESHOLD
+            for _ in range(3):  # a band that holds the optimum has the tightest bound
+                shortlist = self._shortlists.get(customer.shared, size, band)
+                pool = shortlist.items
+                if shelf.keep:
+                    pool = np.union1d(pool, self._quotas.reference)
+                best, margin = shelf.best_of(*gather(pool, True, *own), customer.no_purchase)
+                if shortlist.bound_at(max(best.revenue, 0.0) * (1 + ROUNDING)) <= margin:
+                    return best
+                tried, band = band, band_around(best.revenue)
+                if band == tried:
+                    break
+            size *= _WIDENING
+        return shelf.best_of(None, *self._everything(customer, left_out), customer.no_purchase)[0]
+
+    def _everything(self, customer: Preferences, left_out: Positions) -> tuple[Floats, Floats]:
+        prices, weights, positions = self._prices, customer.shared, customer.positions
+        if len(left_out):
             prices = prices.copy()
-            prices[list(exclude)] = np.nan
+            prices[left_out] = np.nan
+        if len(positions):
+            known = (positions >= 0) & (positions < len(prices))
+            weights = weights.copy()
+            weights[positions[known]] = customer.overrides[known]
+        return prices, weights
 
-        def climb(threshold: float) -> Reply:
-            revenue, items = best_top_items(prices, weights, no_purchase, quotas.most)
-            return Reply(revenue, items, None, revenue)
 
-        def probe(threshold: float) -> Reply:
-            revenue, items = best_under_quotas(
-                prices, weights, no_purchase, threshold, quotas.quota_of, quotas.limits,
-                quotas.preferred, quotas.keep, quotas.least, quotas.most,
+class _Shelf:
+    """The room that one request leaves, once the items that it requires are in place."""
+
+    def __init__(self, quotas: Quotas, restrictions: Restrictions) -> None:
+        self._quotas, self._limits = quotas, quotas.limits
+        self.most, self.least, self.keep = quotas.most, quotas.least, quotas.keep
+        if (most := restrictions.max_items) is not None:
+            self.most, self.least = min(self.most, most), min(self.least, most)
+        self._held: list[int] = []
+        self._held_value = self._held_weight = 0.0
+
+    def take_required(
+        self, prices: Floats, customer: Preferences, restrictions: Restrictions
+    ) -> bool:
+        """False if the rules, the stock or the request itself leave no place for them."""
+        exclude, candidates, require, _ = restrictions
+        if require:
+            quotas, self._held = self._quotas, list(require)
+            weights = np.array(weights_at(customer, self._held))
+            self._held_value = float(prices[self._held] @ weights)
+            self._held_weight = float(weights.sum())
+            taken = np.bincount(quotas.quota_of[self._held], minlength=len(quotas.limits))
+            self._limits = quotas.limits - taken
+            self.most, self.least = self.most - len(require), max(self.least - len(require), 0)
+            self.keep = max(self.keep - int(quotas.preferred[self._held].sum()), 0)
+            allowed = set(exclude).isdisjoint(require) and not np.isnan(prices[self._held]).any()
+            listed = candidates is None or np.isin(self._held, candidates).all()
+            if not (allowed and listed and self._limits.min() >= 0):
+                return False
+        return max(self.least, self.keep) <= self.most
+
+    def best_of(
+        self, pool: Positions | None, prices: Floats, weights: Floats, no_purchase: float
+    ) -> tuple[Reply, float]:
+        """The best set from a pool (None is all items), and the gain another would need to join."""
+        quotas, solved = self._quotas, False
+        if quotas.only_counts and not self._held:
+            revenue, items, margin = best_top_items(prices, weights, no_purchase, self.most)
+            solved = len(items) >= (self.most if quotas.fill else self.least)
+        if not solved:
+            among = slice(None) if pool is None else pool
+            revenue, items, margin = best_under_quotas(
+                prices, weights, self._held_value, no_purchase + self._held_weight,
+                quotas.quota_of[among], self._limits, quotas.preferred[among],
+                self.keep, self.least, self.most, quotas.fill,
             )  # fmt: skip
-            if revenue < 0:
-                return no_set(bound=0.0)
-            return Reply(revenue, items, None, np.inf if revenue > threshold else threshold)
-
-        return climb if quotas.is_plain else probe
+        if revenue < 0:
+            return no_set(bound=0.0), margin
+        if pool is not None:
+            position = pool.data
+            items = [position[item] for item in items]
+        return Reply(revenue, self._held + items, None, revenue), margin

@@ -1,15 +1,32 @@
 """The exact oracle over a collection of sets."""
 
 from collections.abc import Sequence
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from assort_stream.solver.oracles.groups import Groups
-from assort_stream.solver.oracles.pruning import Flags, best_set
-from assort_stream.solver.probe import Floats, Positions, Probe, Reply, no_set
+from assort_stream.solver.oracles.lookups import Lookups
+from assort_stream.solver.oracles.pruning import (
+    Flags,
+    Overrides,
+    best_among,
+    best_set,
+    tabulate,
+)
+from assort_stream.solver.probe import (
+    Floats,
+    Positions,
+    Preferences,
+    Probe,
+    Reply,
+    Restrictions,
+    no_set,
+)
+
+_NO_OVERRIDES: Overrides = np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0)
 
 
 class ExactOracle:
@@ -26,36 +43,53 @@ class ExactOracle:
         prices: Floats,
         alive: Flags,
         labels: Sequence[Any] | NDArray[np.object_],
+        lookups: Lookups | None = None,
     ) -> None:
         self.groups, self.positions, self.labels = groups, positions, labels
         self.index = (tuple(groups), alive, positions)
-        self._prices = prices[positions]
-        self.best_set = partial(best_set, self.index, self._prices)
+        self._prices, self._lookups = prices[positions], lookups or Lookups(groups, positions)
+        self.best_set = partial(best_set, self.index, self._prices, _NO_OVERRIDES)
         self.top_price = float(np.fmax.reduce(self._prices, initial=0.0))
 
-    def probe_for(self, weights: Floats, no_purchase: float, exclude: Sequence[int]) -> Probe:
-        prices = self.prices_without(exclude)
+    def probe_for(self, customer: Preferences, restrictions: Restrictions) -> Probe:
+        weights, no_purchase = customer.shared, customer.no_purchase
+        fields, alive, positions = self.index
+        if restrictions.max_items is not None:
+            alive = alive & (self._lookups.sizes <= restrictions.max_items)
+        if restrictions.require:
+            groups, alive = self._lookups.holding(restrictions.require, alive)
+            table = self.table_for(customer, restrictions)
+            find = partial(best_among, (fields, alive, positions), groups, table)
+        else:
+            prices, own = self._prices_under(restrictions), self._overrides_of(customer)
+            find = partial(best_set, (fields, alive, positions), prices, own, weights)
 
         def probe(threshold: float) -> Reply:
             floor = threshold or -1.0  # at 0, a set that earns nothing is still better than none
-            revenue, row, items = best_set(self.index, prices, weights, no_purchase, floor)
+            revenue, row, items = find(no_purchase, floor)
             if row < 0:
                 return no_set(bound=threshold)
             return Reply(revenue, items, self.labels[row], revenue)
 
         return probe
 
-    def prices_without(self, exclude: Sequence[int]) -> Floats:
-        """The prices of the collection's items, NaN where they are excluded."""
-        if not exclude or not len(self.positions):
-            return self._prices
-        ordered, order = self._ordered
-        places = np.searchsorted(ordered, exclude).clip(max=len(ordered) - 1)
-        prices = self._prices.copy()
-        prices[order[places[ordered[places] == exclude]]] = np.nan
-        return prices
+    def table_for(self, customer: Preferences, restrictions: Restrictions) -> Floats:
+        prices, own = self._prices_under(restrictions), self._overrides_of(customer)
+        return tabulate(self.positions, prices, customer.shared, own)[0]
 
-    @cached_property
-    def _ordered(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-        order = np.argsort(self.positions, kind="stable")
-        return self.positions[order].astype(np.int64), order
+    def _overrides_of(self, customer: Preferences) -> Overrides:
+        if not len(customer.positions):
+            return _NO_OVERRIDES
+        return self._lookups.numbers, customer.positions, customer.overrides
+
+    def _prices_under(self, restrictions: Restrictions) -> Floats:
+        """The prices of the collection's items, NaN where the request rules them out."""
+        prices = self._prices
+        if restrictions.candidates is not None:
+            allowed = self._lookups.items_at(restrictions.candidates)
+            prices = np.full(len(prices), np.nan)
+            prices[allowed] = self._prices[allowed]
+        if restrictions.exclude:
+            prices = prices.copy()
+            prices[self._lookups.items_at(restrictions.exclude)] = np.nan
+        return prices

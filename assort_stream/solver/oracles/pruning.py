@@ -20,6 +20,8 @@ Flags = NDArray[np.bool_]
 # The fields of Groups, which sets are alive, and the items' positions. numba takes a plain tuple
 # a microsecond sooner than a named one.
 Index = tuple[tuple[Any, ...], Flags, Positions]
+# For each position, 1 + its item's number in the collection or else 0; then a customer's overrides.
+Overrides = tuple[Positions, Positions, Floats]
 Found = tuple[float, int, list[int]]  # revenue, row and items; the row is -1 where there is none
 
 _SHARE = 0.8  # of v₀K, that the sieve starts by granting a head without looking at its items
@@ -34,7 +36,9 @@ _STACK = 2 * MASK_BITS + 2
 
 
 @kernel
-def tabulate(positions: Positions, prices: Floats, weights: Floats) -> tuple[Floats, bool]:
+def tabulate(
+    positions: Positions, prices: Floats, weights: Floats, own: Overrides
+) -> tuple[Floats, bool]:
     """The table, and whether its weights are valid: checking them here spares a second gather."""
     table, valid = np.empty((len(positions), 2)), True
     for item in range(len(positions)):
@@ -43,6 +47,12 @@ def tabulate(positions: Positions, prices: Floats, weights: Floats) -> tuple[Flo
         table[item, 0] = prices[item] * weight if prices[item] >= 0 else -inf
         table[item, 1] = weight
         valid &= (weight >= 0) & (weight <= MAX_NUMBER)
+    numbers, overridden, overrides = own
+    for place, position in enumerate(overridden):
+        if 0 <= position < len(numbers) and numbers[position]:
+            item, weight = numbers[position] - 1, overrides[place]
+            table[item, 0] = prices[item] * weight if prices[item] >= 0 else -inf
+            table[item, 1] = weight
     return table, valid
 
 
@@ -236,14 +246,19 @@ def _found(groups: Groups, positions: Positions, group: int, member: int, revenu
 
 @kernel
 def best_set(
-    index: Index, prices: Floats, weights: Floats, no_purchase: float, threshold: float
+    index: Index,
+    prices: Floats,
+    own: Overrides,
+    weights: Floats,
+    no_purchase: float,
+    threshold: float,
 ) -> Found:
     """The set with the highest revenue, if that is above the threshold; none for bad weights.
 
     Each block is sieved if its heavy items' lists are shorter than the block, and scanned if not.
     """
     groups, alive, positions = Groups(*index[0]), index[1], index[2]
-    (table, valid), scratch = tabulate(positions, prices, weights), np.empty((6, _STACK))
+    (table, valid), scratch = tabulate(positions, prices, weights, own), np.empty((6, _STACK))
     widest = min(len(groups.head_start), 1 << 16) + 16 if len(groups.lists) else 0
     counters, survivors = np.empty(widest, np.uint16), np.empty(widest, np.uint16)
     heavy, heavy_count = np.empty(len(table), np.uint32), 0

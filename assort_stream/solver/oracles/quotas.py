@@ -1,4 +1,4 @@
-"""The kernel for capacity rules with a minimum, category limits or a reference set.
+"""The kernel for capacity rules with a minimum, category limits, a reference or required items.
 
 Choosing the items with the greatest total gain is a minimum-cost flow: a source feeds two hubs,
 preferred items and others; each item is an edge from its hub to its category; each category
@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from assort_stream.solver.compiled import kernel, step
-from assort_stream.solver.probe import Floats
+from assort_stream.solver.probe import ROUNDING, Floats
 
 Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
@@ -70,15 +70,16 @@ def _next_open(
 
 
 @kernel
-def best_under_quotas(
-    prices: Floats, weights: Floats, no_purchase: float, threshold: float, quota_of: Integers,
-    limits: Integers, preferred: Flags, keep: int, least: int, most: int,
-) -> tuple[float, list[int]]:  # fmt: skip
-    """The feasible set with the greatest gain at the threshold, and its revenue: -1 if none."""
-    none = len(prices)
-    gains = np.full(none + 1, -inf)
-    for item in range(none):
-        gains[item] = weights[item] * (prices[item] - threshold)
+def _greatest_gain(
+    gains: Floats, quota_of: Integers, limits: Integers, preferred: Flags, keep: int, least: int,
+    most: int, fill: bool,
+) -> tuple[Integers, bool, float]:  # fmt: skip
+    """The set with the greatest gain, whether it is feasible, and its margin.
+
+    The margin is the gain that one more item, of an unlimited category, would need to change it.
+    Each path gains no more than the one before, so for a full set that is the last path's gain.
+    """
+    none = len(quota_of)
     ranked = _shortlist(gains, quota_of, limits, preferred)
     favourites = ranked[preferred[ranked]]
     # For each category, a linked list of the other items that are still free, best first.
@@ -88,6 +89,7 @@ def best_under_quotas(
             behind[item], spare[quota_of[item]] = spare[quota_of[item]], item
     chosen, room = np.zeros(none, np.bool_), limits.copy()
     size = any_place = favourite_place = 0
+    margin = inf
     while size < most:
         any_place = _next_open(ranked, any_place, chosen, quota_of, room)
         favourite_place = _next_open(favourites, favourite_place, chosen, quota_of, room)
@@ -101,8 +103,11 @@ def best_under_quotas(
                     swap = gains[spare[quota_of[item]]] - gains[item]
                     if swap > 0 and swap + gains[favourite] > gain:
                         added, dropped, gain = favourite, item, swap + gains[favourite]
-        if added == none or (gain <= 0 and size >= max(least, keep)):
+        if added == none or (gain <= 0 and size >= max(least, keep) and not fill):
+            margin = -inf if fill or size < max(least, keep) else min(margin, 0.0)
             break
+        if size >= keep:
+            margin = gain
         chosen[added] = True
         room[quota_of[added]] -= 1
         size += 1
@@ -112,9 +117,32 @@ def best_under_quotas(
             stand_in = spare[quota_of[dropped]]
             chosen[dropped], chosen[stand_in] = False, True
             spare[quota_of[dropped]] = behind[stand_in]
-    items = [item for item in ranked if chosen[item]]
-    value, weight = 0.0, no_purchase
-    for item in items:
-        value += prices[item] * weights[item]
-        weight += weights[item]
-    return (value / weight if size >= max(least, keep) else -1.0), items
+    return ranked[chosen[ranked]], size >= max(least, keep), margin
+
+
+@kernel
+def best_under_quotas(
+    prices: Floats, weights: Floats, held_value: float, no_purchase: float, quota_of: Integers,
+    limits: Integers, preferred: Flags, keep: int, least: int, most: int, fill: bool,
+) -> tuple[float, list[int], float]:  # fmt: skip
+    """Newton's method: the best revenue (-1 if no set is feasible), its set and its margin.
+
+    Items that every set holds are not among these: `held_value` has their pᵢvᵢ, and `no_purchase`
+    their weights too.
+    """
+    gains, best, best_revenue, threshold = np.full(len(prices) + 1, -inf), quota_of[:0], -1.0, 0.0
+    while True:
+        for item in range(len(prices)):
+            gains[item] = weights[item] * (prices[item] - threshold)
+        items, feasible, margin = _greatest_gain(
+            gains, quota_of, limits, preferred, keep, least, most, fill
+        )
+        value, weight = held_value, no_purchase
+        for item in items:
+            value += prices[item] * weights[item]
+            weight += weights[item]
+        if feasible and value / weight > best_revenue:
+            best, best_revenue = items, value / weight
+        if best_revenue <= threshold:
+            return best_revenue, [int(item) for item in best], margin
+        threshold = best_revenue * (1 + ROUNDING)

@@ -101,14 +101,15 @@ def _admit(
 @kernel
 def best_top_items(
     prices: Floats, weights: Floats, no_purchase: float, most: int
-) -> tuple[float, list[int]]:
-    """The best set of at most `most` items.
+) -> tuple[float, list[int], float]:
+    """The best set of at most `most` items, and the gain that another item would need to join it.
 
     When no set of the pool beats K, and no other item gains more at K than the last of the pool's
     top items, those are the top items of all. Then no set at all beats K.
     """
     best, best_count, best_revenue = np.empty(most + 1, np.uint32), 0, 0.0
-    if most:
+    cutoff = 0.0 if most else np.inf
+    if most and len(prices):
         pool, top = np.empty(len(prices) + 1, np.uint32), np.empty(most + 1, np.uint32)
         pooled, scratch = np.zeros(len(prices), np.bool_), np.empty((3, len(prices) + 1))
         lanes = min((4 * most + _STRIDE) // _STRIDE * _STRIDE, len(prices))
@@ -133,4 +134,4 @@ def best_top_items(
                 break
             for item in top[:count]:
                 pooled[item] = False
-    return best_revenue, [int(item) for item in best[:best_count]]
+    return best_revenue, [int(item) for item in best[:best_count]], cutoff

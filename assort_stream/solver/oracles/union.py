@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from math import inf
 
-from assort_stream.solver.probe import Floats, Oracle, Probe, Reply, no_set
+from assort_stream.solver.probe import Oracle, Preferences, Probe, Reply, Restrictions, no_set
 
 
 class UnionOracle:
@@ -11,8 +11,8 @@ class UnionOracle:
         self._parts = parts
         self.top_price = max((part.top_price for part in parts), default=0.0)
 
-    def probe_for(self, weights: Floats, no_purchase: float, exclude: Sequence[int]) -> Probe:
-        probes = [part.probe_for(weights, no_purchase, exclude) for part in self._parts]
+    def probe_for(self, customer: Preferences, restrictions: Restrictions) -> Probe:
+        probes = [part.probe_for(customer, restrictions) for part in self._parts]
         bounds = [inf] * len(probes)
         best = no_set()
 

@@ -1,0 +1,103 @@
+"""Reading a customer's weights: a shared vector, and a few overrides in no order."""
+
+import numpy as np
+
+from assort_stream.limits import MAX_NUMBER
+from assort_stream.solver.compiled import kernel, step
+from assort_stream.solver.probe import Floats, Positions, Preferences
+
+_EMPTY = -1
+
+
+def weights_at(customer: Preferences, items: list[int]) -> list[float]:
+    shared, _, positions, overrides = customer
+    return _weights_at(np.array(items, np.int32), shared, positions, overrides)
+
+
+def with_added(
+    customer: Preferences, positions: Positions, amounts: Floats, scale: float
+) -> Preferences:
+    """The customer with `scale` times each amount added to the weight at its position."""
+    shared, no_purchase, held, overrides = customer
+    return Preferences(
+        shared, no_purchase, *_add(shared, held, overrides, positions, amounts, scale)
+    )
+
+
+@kernel
+def _weights_at(
+    items: Positions, shared: Floats, positions: Positions, overrides: Floats
+) -> list[float]:
+    slots, weights = _hash_table(positions, len(positions), len(shared)), []
+    for item in items:
+        place = slots[_slot(slots, positions, item)]
+        weights.append(shared[item] if place == _EMPTY else overrides[place])
+    return weights
+
+
+@kernel
+def _add(
+    shared: Floats, held: Positions, overrides: Floats, positions: Positions, amounts: Floats,
+    scale: float,
+) -> tuple[Positions, Floats]:  # fmt: skip
+    count, room = len(held), len(held) + len(positions)
+    merged, weights = np.empty(room, np.int32), np.empty(room)
+    for place in range(count):
+        merged[place], weights[place] = held[place], overrides[place]
+    slots = _hash_table(held, room, len(shared))
+    for entry, position in enumerate(positions):
+        if 0 <= position < len(shared) and amounts[entry] > 0:
+            slot = _slot(slots, merged, position)
+            if slots[slot] == _EMPTY:
+                slots[slot], merged[count], weights[count] = count, position, shared[position]
+                count += 1
+            weights[slots[slot]] = min(weights[slots[slot]] + scale * amounts[entry], MAX_NUMBER)
+    return merged[:count], weights[:count]
+
+
+@kernel
+def gather(
+    pool: Positions, with_overrides: bool, prices: Floats, shared: Floats, positions: Positions,
+    overrides: Floats, left_out: Positions,
+) -> tuple[Positions, Floats, Floats]:  # fmt: skip
+    """The items of a pool that are on offer and not left out, with their prices and weights.
+
+    `with_overrides` adds every overridden item to the pool.
+    """
+    slots = _hash_table(positions, len(positions), len(prices))
+    banned = _hash_table(left_out, len(left_out), len(prices))
+    room = len(pool) + (len(positions) if with_overrides else 0)
+    items, costs, weights, count = np.empty(room, np.int32), np.empty(room), np.empty(room), 0
+    for entry in range(room):
+        item = pool[entry] if entry < len(pool) else positions[entry - len(pool)]
+        if not (0 <= item < len(prices) and prices[item] >= 0):
+            continue
+        place = slots[_slot(slots, positions, item)]
+        comes_later = with_overrides and place != _EMPTY and entry < len(pool)
+        if not comes_later and banned[_slot(banned, left_out, item)] == _EMPTY:
+            items[count], costs[count] = item, prices[item]
+            weights[count] = shared[item] if place == _EMPTY else overrides[place]
+            count += 1
+    return items[:count], costs[:count], weights[:count]
+
+
+@kernel
+def _hash_table(keys: Positions, room: int, end: int) -> Positions:
+    """Slots with the places of those keys that are from 0 to `end`, and room for so many in all."""
+    size = 1
+    while size < 4 * room:
+        size *= 2
+    slots = np.full(size, _EMPTY, np.int32)
+    for place, key in enumerate(keys):
+        if 0 <= key < end:
+            slots[_slot(slots, keys, key)] = place
+    return slots
+
+
+@step
+def _slot(slots: Positions, keys: Positions, key: int) -> int:
+    """Where the key is, or else the empty slot where it belongs."""
+    slot = (key * 0x9E3779B1 >> 15) & (len(slots) - 1)
+    while slots[slot] != _EMPTY and keys[slots[slot]] != key:
+        slot = (slot + 1) & (len(slots) - 1)
+    return slot
