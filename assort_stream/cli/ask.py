@@ -7,11 +7,15 @@ from uuid import uuid4
 import typer
 
 from assort_stream.cli.options import DryRun, Json, with_settings
+from assort_stream.errors import Unavailable
 from assort_stream.ops.terminal import say, show_json, show_table
 from assort_stream.settings import Connection
 
 if TYPE_CHECKING:
     from assort_stream.messages.sessions import Answer
+    from assort_stream.ops.catalog_view import CatalogView
+
+Ids = list[str] | None
 
 
 @with_settings
@@ -33,8 +37,13 @@ def load(
     if as_json:
         show_json(counts)
         return
-    rows = [[f"{kind}s", *(f"{n:,}" for n in row.values())] for kind, row in counts.items()]
+    rows = [
+        [kind if kind == "related" else f"{kind}s", *(f"{n:,}" for n in row.values())]
+        for kind, row in counts.items()
+    ]
     show_table(["", *(f">{outcome}" for outcome in loading.OUTCOMES)], rows)
+    if counts.get("placement", {}).get("kept"):
+        say("Ops have changed a ready placement, so it was kept as it is.")
     if dry_run:
         say("This was a dry run: nothing was changed.")
 
@@ -45,16 +54,33 @@ def ask(
     customer: Annotated[str | None, typer.Option(help="Without it, a guest.")] = None,
     segment: Annotated[str | None, typer.Option(help="Used if the customer has none.")] = None,
     placement: str = "default",
-    exclude: Annotated[list[str] | None, typer.Option(help="An item; may be repeated.")] = None,
+    exclude: Annotated[Ids, typer.Option(help="An item never to show; may be repeated.")] = None,
+    cart: Annotated[Ids, typer.Option(help="An item in the cart; repeat it, newest last.")] = None,
+    viewed: Annotated[Ids, typer.Option(help="An item viewed; repeat it, newest last.")] = None,
+    candidates: Annotated[
+        Ids,
+        typer.Option("--candidate", "--candidates", help="Show only these items; may be repeated."),
+    ] = None,
+    categories: Annotated[
+        Ids, typer.Option("--category", "--categories", help="Show only these; may be repeated.")
+    ] = None,
+    require: Annotated[
+        Ids, typer.Option(help="An item that the set must hold; may be repeated.")
+    ] = None,
+    max_items: Annotated[int | None, typer.Option(min=0, help="Show at most this many.")] = None,
     timeout: Annotated[float, typer.Option(min=0.001, help="Seconds to wait.")] = 15.0,
     explain: Annotated[
-        bool, typer.Option("--explain", help="Add the model, the prices and the runners-up.")
+        bool,
+        typer.Option(
+            "--explain", help="Add the model, each item's price and reason, and the runners-up."
+        ),
     ] = False,
     as_json: Json = False,
 ) -> None:
     """Send one session event and print its answer."""
     from assort_stream.client.client import Client
     from assort_stream.messages.sessions import Session
+    from assort_stream.messages.updates import Item
 
     event: dict[str, Any] = {
         "session_id": f"ask-{uuid4().hex}",
@@ -62,21 +88,40 @@ def ask(
         "segment": segment,
         "placement": placement,
         "exclude": exclude or [],
+        "cart": cart or [],
+        "viewed": viewed or [],
+        "candidates": candidates or None,
+        "categories": categories or None,
+        "require": require or [],
+        "max_items": max_items,
     }
     with Client(**dict(settings)) as client:
         answer = client.ask(**event, timeout=timeout)
-    why = None
+    view, why = _read_catalogue(settings, explain, answer), None
     if explain:
         from assort_stream.ops import explaining
 
-        why = explaining.explain(settings, Session.of(event), answer)
+        why = explaining.explain(settings, view, Session.of(event), answer)
+    names = [item.name if (item := view.get(Item, name)) else None for name in answer.items]
     if as_json:
-        show_json(vars(answer) | ({"explanation": why} if why else {}))
+        show_json(vars(answer) | {"names": names} | ({"explanation": why} if why else {}))
     else:
-        _show(answer, why)
+        _show(answer, names, why)
 
 
-def _show(answer: "Answer", why: dict[str, Any] | None) -> None:
+def _read_catalogue(settings: Connection, whole: bool, answer: "Answer") -> "CatalogView":
+    from assort_stream.ops.catalog_view import CatalogView
+
+    if whole:
+        return CatalogView.read(settings)
+    try:
+        keys = [f"item:{item}" for item in answer.items]
+        return CatalogView.read(settings, keys) if keys else CatalogView()
+    except Unavailable:  # a storefront's Kafka user may not read updates: the ids will do
+        return CatalogView()
+
+
+def _show(answer: "Answer", names: list[str | None], why: dict[str, Any] | None) -> None:
     if answer.items:
         proof = ", proven optimal" if answer.upper_bound == answer.expected_revenue else ""
         name = f"Assortment {answer.assortment_id}" if answer.assortment_id else "Within capacity"
@@ -87,10 +132,11 @@ def _show(answer: "Answer", why: dict[str, Any] | None) -> None:
         f"{answer.model} model, {answer.index} index, {answer.search} search, catalogue version "
         f"{answer.catalog_version}{', DEGRADED' if answer.degraded else ''}"
     )
-    columns = {"item": answer.items, ">chance": [f"{p:.3%}" for p in answer.probabilities]}
+    columns = {"item": answer.items} | ({"name": list(map(_cell, names))} if any(names) else {})
+    columns[">chance"] = [f"{chance:.3%}" for chance in answer.probabilities]
     if why:
         say("segment {segment}, {personal_weights} personal weights, v0 {v0:.4g}".format(**why))
-        columns[">price"] = why["prices"]
+        columns |= {">price": why["prices"], "why": why["reasons"]}
     if answer.items:
         show_table(list(columns), zip(*columns.values(), strict=True))
     if why and why["runners_up"]:
@@ -99,7 +145,9 @@ def _show(answer: "Answer", why: dict[str, Any] | None) -> None:
         show_table([name.replace("_", " ") for name in why["runners_up"][0]], rows)
 
 
-def _cell(value: str | float | list[str]) -> str:
+def _cell(value: str | float | list[str] | None) -> str:
+    if value is None:
+        return ""
     if isinstance(value, list):
         return " ".join(value)
     return value if isinstance(value, str) else f"{value:.6g}"

@@ -15,6 +15,11 @@ app = typer.Typer(help="Change prices, stock, assortments and placements.", no_a
 Id = Annotated[str, typer.Argument(metavar="ID")]
 New = Annotated[bool, typer.Option("--new", help="Accept items that are not in the catalogue yet.")]
 _SHOWN = 10
+_LISTS = {
+    "dormant": "dormant assortments",
+    "rejected": "rejected updates",
+    "ignored_fields": "ignored fields",
+}
 
 
 @app.command()
@@ -24,12 +29,15 @@ def set_price(
     item: str,
     price: float,
     category: Annotated[str | None, typer.Option(help="By default it stays as it is.")] = None,
+    name: Annotated[str | None, typer.Option(help="So does its name.")] = None,
     new: New = False,
 ) -> None:
     """Set an item's price."""
     from assort_stream.ops import editing
 
-    changes = editing.changes_for(settings, {item: price}, {}, category=category, allow_new=new)
+    changes = editing.changes_for(
+        settings, {item: price}, {}, category=category, title=name, allow_new=new
+    )
     publish(settings, changes)
 
 
@@ -68,6 +76,9 @@ def set_placement(
     nu: Annotated[float | None, typer.Option(help="For approx.")] = None,
     max_items: Annotated[int | None, typer.Option(help="Makes it a capacity placement.")] = None,
     min_items: int | None = None,
+    fill: Annotated[
+        bool, typer.Option("--fill", help="Show as many items as the rules allow.")
+    ] = False,
     category_limit: Annotated[
         list[str] | None, typer.Option(metavar="CATEGORY=N", help="May be repeated.")
     ] = None,
@@ -77,7 +88,7 @@ def set_placement(
     """Define a placement whole: what is not given goes back to its default."""
     from assort_stream.messages.updates import Placement
 
-    rules: dict[str, Any] = {"max_items": max_items, "min_items": min_items}
+    rules: dict[str, Any] = {"max_items": max_items, "min_items": min_items, "fill": fill or None}
     if category_limit:
         rules["category_limits"] = dict(map(_category_limit, category_limit))
     if reference or keep_at_least is not None:
@@ -92,7 +103,7 @@ def set_placement(
         "relative_epsilon": relative_epsilon,
         "nu": nu,
     }
-    publish(settings, [Placement.of(fields)])
+    publish(settings, [Placement.of(fields, strict=True)])
 
 
 @app.command()
@@ -115,11 +126,11 @@ def show(
     key: Annotated[str | None, typer.Argument(help="One entity, such as item:sku1.")] = None,
     as_json: Json = False,
 ) -> None:
-    """Show the catalogue's state, with rejected updates and dormant assortments."""
+    """Show the catalogue's state, with dormant assortments, rejected updates and ignored fields."""
     from assort_stream.ops.catalog_view import CatalogView
 
     if key is not None:
-        entity = CatalogView.read(settings, [key.partition(":")[0]]).entities.get(key.encode())
+        entity = CatalogView.read(settings, [key]).entities.get(key.encode())
         if entity is None:
             raise BadInput(f"there is no {key!r}; a key is <type>:<id>")
         show_json(entity.fields())
@@ -133,7 +144,7 @@ def show(
         ["collection", ">assortments"], ((c, f"{n:,}") for c, n in state["collections"].items())
     )
     show_table(["placement", "settings"], ((p.pop("id"), _compact(p)) for p in state["placements"]))
-    for field, title in (("dormant", "dormant assortments"), ("rejected", "rejected updates")):
+    for field, title in _LISTS.items():
         rows = state[field]
         say(f"{len(rows):,} {title}{'; --json lists all' if len(rows) > _SHOWN else ''}", "bold")
         if rows:

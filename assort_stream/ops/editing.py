@@ -16,9 +16,11 @@ def publish(settings: Connection, *updates: Update) -> None:
 
 
 def remove(settings: Connection, removal: Removal) -> None:
-    if not CatalogView.read(settings, [removal.type]).is_news(removal):
+    view = CatalogView.read(settings, [update_key(removal).decode()])
+    if not view.is_news(removal):
         raise BadInput(f"there is no {update_key(removal).decode()}")
-    publish(settings, removal)
+    with closing(Publisher(settings)) as publisher:
+        publisher.send(settings.updates, view.records_for([removal]))
 
 
 def changes_for(
@@ -27,17 +29,20 @@ def changes_for(
     stock: Mapping[str, bool],
     *,
     category: str | None = None,
+    title: str | None = None,
     allow_new: bool = False,
 ) -> list[Update]:
-    """The updates that these lists call for. An item keeps its category unless one is given."""
-    view = CatalogView.read(settings, ["item", "stock"])
+    """The updates that these lists call for. An item keeps its category and name unless given."""
+    view = CatalogView.read(settings, ["item:", "stock:"])
     items, levels = view.all(Item), view.all(Stock)
     if not allow_new:
         _refuse_unknown(name for name in (*prices, *stock) if name not in items)
     updates: list[Update] = []
     for name, price in prices.items():
-        kept = category or (items[name].category if name in items else None)
-        updates.append(Item.of({"id": name, "price": price, "category": kept}))
+        given = {"id": name, "price": price, "category": category, "name": title}
+        old = items[name].fields() if name in items else {}
+        new = {field: value for field, value in given.items() if value not in (None, "")}
+        updates.append(Item.of(old | new, strict=True))
     for name, in_stock in stock.items():
         level = Stock.of({"id": name, "in_stock": in_stock})
         if name in levels or not in_stock or update_key(level) in view.rejected:

@@ -1,72 +1,125 @@
 """Why an answer is what it is, worked out again from the topic and Redis as they are now."""
 
+from collections.abc import Sequence
 from contextlib import closing
 from typing import Any
 
 import numpy as np
 
+from assort_stream.catalog.snapshot import Snapshot
 from assort_stream.catalog.state import Catalog
 from assort_stream.catalog.vocabulary import Vocabulary
 from assort_stream.errors import Unavailable
 from assort_stream.messages.sessions import Answer, Session
-from assort_stream.messages.updates import Placement, Removal
+from assort_stream.messages.updates import Assortment, Item, Placement, Removal
 from assort_stream.models.source import Models
 from assort_stream.models.store import ModelStore
 from assort_stream.models.weights import Model
 from assort_stream.ops.catalog_view import CatalogView
-from assort_stream.serving.decide import decide, excluded
+from assort_stream.serving.answers import answer_one
+from assort_stream.serving.page import restrictions_of
 from assort_stream.settings import Connection
+from assort_stream.solver.overrides import weights_at
+from assort_stream.solver.probe import Preferences
 
 _RUNNERS_UP = 3
 
 
-def explain(settings: Connection, session: Session, answer: Answer) -> dict[str, Any]:
-    catalog = Catalog(Vocabulary())
-    for update in CatalogView.read(settings).entities.values():
-        catalog.apply(update)
+def explain(
+    settings: Connection, view: CatalogView, session: Session, answer: Answer
+) -> dict[str, Any]:
+    explainer = Explainer(view)
     with closing(ModelStore.open(settings)) as store:
-        models = Models(store, catalog.vocabulary, cache_bytes=1 << 30)
+        models = Models(store, explainer.catalog.vocabulary, cache_bytes=1 << 30)
         (model,) = models.for_sessions([session])
     if model is None:
         raise Unavailable(f"cannot explain the answer: {models.missing_reason}")
-    placement = catalog.placements.get(session.placement) or Placement(id=session.placement)
-    rank = _items_left_out if placement.capacity else _other_assortments
-    return {
-        "segment": model.segment.name,
-        "v0": model.v0,
-        "personal_weights": model.overrides.shape[1],
-        "prices": [catalog.items.prices.get(item) for item in answer.items],
-        "runners_up": rank(catalog, placement, session, model, answer),
-    }
+    return explainer.explain(session, model, answer)
 
 
-def _other_assortments(
-    catalog: Catalog, placement: Placement, session: Session, model: Model, answer: Answer
-) -> list[dict[str, Any]]:
-    """Solve exactly, again and again, each time without the winner. It can beat Annoy's answer."""
-    catalog.apply(Placement(id=placement.id, collection=placement.collection, index="exact"))
-    ranked: list[dict[str, Any]] = []
-    while answer.assortment_id and len(ranked) < _RUNNERS_UP:
-        catalog.apply(Removal(type="assortment", id=answer.assortment_id))
-        answer = decide(session, answer.event_id, catalog.snapshot(0), model)
-        if answer.items:
-            ranked.append(
-                {f: getattr(answer, f) for f in ("assortment_id", "items", "expected_revenue")}
-            )
-    return ranked
+class Explainer:
+    """It tries changes on a catalogue of its own, so one thread at a time may use it."""
+
+    def __init__(self, view: CatalogView) -> None:
+        self._view, self.catalog = view, Catalog(Vocabulary())
+        for update in view.entities.values():
+            self.catalog.apply(update)
+
+    def explain(self, session: Session, model: Model, answer: Answer) -> dict[str, Any]:
+        snapshot = self.catalog.snapshot(0)
+        placement = self.catalog.placements.get(answer.placement) or Placement(id=answer.placement)
+        return {
+            "segment": model.segment.name,
+            "v0": model.preferences(len(snapshot.prices)).no_purchase,
+            "personal_weights": len(model.customer.weights),
+            "related_records": len(model.related),
+            "prices": [self.catalog.items.prices.get(item) for item in answer.items],
+            "reasons": _reasons(answer.items, session, model, placement, snapshot),
+            "runners_up": self._items_left_out(session, model, answer, snapshot)
+            if placement.capacity
+            else self._other_assortments(session, model, answer, placement),
+        }
+
+    def _other_assortments(
+        self, session: Session, model: Model, answer: Answer, placement: Placement
+    ) -> list[dict[str, Any]]:
+        """Solve exactly, again and again, each time without the winner. It can beat Annoy's."""
+        ranked: list[dict[str, Any]] = []
+        session, removed = session.model_copy(update={"placement": placement.id}), []
+        self.catalog.apply(Placement(id=placement.id, collection=placement.collection))
+        while answer.assortment_id and len(ranked) < _RUNNERS_UP:
+            removed.append(self._view.get(Assortment, answer.assortment_id))
+            self.catalog.apply(Removal(type="assortment", id=answer.assortment_id))
+            answer = answer_one(session, self.catalog.snapshot(0), model)
+            if answer.items:
+                fields = ("assortment_id", "items", "expected_revenue")
+                ranked.append({field: getattr(answer, field) for field in fields})
+        for update in filter(None, [*removed, placement]):
+            self.catalog.apply(update)
+        return ranked
+
+    def _items_left_out(
+        self, session: Session, model: Model, answer: Answer, snapshot: Snapshot
+    ) -> list[dict[str, Any]]:
+        """The items with the greatest gain at the answer's revenue, that found no room."""
+        prices, ids = snapshot.prices, snapshot.vocabulary.ids
+        exclude, candidates, _, _ = restrictions_of(session, snapshot)
+        allowed = np.arange(len(prices)) if candidates is None else candidates
+        shown = [snapshot.vocabulary.positions.get(item, -1) for item in answer.items]
+        others = np.setdiff1d(allowed[prices[allowed] >= 0], [*exclude, *shown]).tolist()
+        weights = weights_at(model.preferences(len(prices)), others)
+        gains = weights * (prices[others] - answer.expected_revenue)
+        best = [(others[rank], float(gains[rank])) for rank in np.argsort(-gains)[:_RUNNERS_UP]]
+        return [
+            {"item": ids[i], "name": self._name(ids[i]), "price": float(prices[i]), "gain": gain}
+            for i, gain in best
+        ]
+
+    def _name(self, item: str) -> str | None:
+        return found.name if (found := self._view.get(Item, item)) else None
 
 
-def _items_left_out(
-    catalog: Catalog, _placement: Placement, session: Session, model: Model, answer: Answer
-) -> list[dict[str, Any]]:
-    """The items with the greatest gain at the answer's revenue, for which the rules had no room."""
-    snapshot, ids = catalog.snapshot(0), catalog.vocabulary.ids
-    prices = snapshot.prices
-    gains = model.with_weights(len(prices), lambda w: w * (prices - answer.expected_revenue))
-    gains[excluded(session, snapshot)] = np.nan
-    shown = set(answer.items)
-    ranked = (i for i in np.argsort(-gains) if ids[i] not in shown and not np.isnan(gains[i]))
-    return [
-        {"item": ids[i], "price": float(prices[i]), "gain": float(gains[i])}
-        for i, _ in zip(ranked, range(_RUNNERS_UP), strict=False)
-    ]
+def _reasons(
+    items: Sequence[str], session: Session, model: Model, placement: Placement, snapshot: Snapshot
+) -> list[str]:
+    """For each item, the rule that holds it there, or else the largest source of its weight."""
+    count, reference = len(snapshot.prices), placement.capacity and placement.capacity.reference
+    personal = model._replace(related=()).preferences(count)
+    stages = Preferences(personal.shared, 1.0), personal, model.preferences(count)
+
+    def reason(item: str) -> str:
+        if item in session.require:
+            return "required"
+        if reference and reference.kept and item in reference.items:
+            return "in the reference"
+        if (position := snapshot.vocabulary.positions.get(item, count)) >= count:
+            return "no longer in the catalogue"
+        shared, own, related = (weights_at(stage, [position])[0] for stage in stages)
+        parts = {
+            "sells in this segment": shared,
+            "this customer's own taste": own - shared,
+            "goes with the cart or a viewed item": related - own,
+        }
+        return max(parts, key=parts.__getitem__)
+
+    return list(map(reason, items))

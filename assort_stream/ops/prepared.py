@@ -1,14 +1,17 @@
 """Reading a prepared folder, and checking every line of it."""
 
 import json
+from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
 from assort_stream.errors import BadInput
 from assort_stream.limits import MAX_RECORD_BYTES
 from assort_stream.messages import wire
+from assort_stream.messages.base import Tally
 from assort_stream.messages.records import RecordKind, encode_record
 from assort_stream.messages.updates import Update, encode_update, update_key, update_of
 
@@ -21,16 +24,22 @@ class Prepared:
 
     updates: dict[bytes, Update]
     models: dict[tuple[RecordKind, str], bytes]
+    ignored: Tally
 
 
 def read_prepared(folder: Path) -> Prepared:
-    updates = {update_key(u): u for u in _read(folder / "updates.jsonl", _sendable_update)}
-    models = {(k, name): value for k, name, value in _read(folder / "models.jsonl", encode_record)}
-    return Prepared(updates, models)
+    ignored: Tally = Counter()
+    updates = _read(folder / "updates.jsonl", partial(_sendable_update, ignored=ignored))
+    models = _read(folder / "models.jsonl", partial(encode_record, ignored=ignored))
+    return Prepared(
+        {update_key(update): update for update in updates},
+        {(kind, name): value for kind, name, value in models},
+        ignored,
+    )
 
 
-def _sendable_update(fields: dict[Any, Any]) -> Update:
-    update = update_of(fields)
+def _sendable_update(fields: dict[Any, Any], ignored: Tally) -> Update:
+    update = update_of(fields, ignored)
     encode_update(update)
     return update
 

@@ -4,13 +4,20 @@ import json
 
 import pytest
 
+from assort_stream.messages.updates import Placement
+from assort_stream.ops import loading
+from assort_stream.ops.catalog_view import CatalogView
 from tests.support.shop import PRICES, SETS, WEIGHTS, eventually, unpack
 
-UPDATES = [{"type": "item", "id": item, "price": price} for item, price in PRICES.items()]
+UPDATES = [
+    {"type": "item", "id": item, "price": price, "name": item.upper()}
+    for item, price in PRICES.items()
+]
 UPDATES += [{"type": "assortment", "id": name, "items": items} for name, items in SETS.items()]
 MODELS = [
     {"type": "segment", "id": "default", "v0": 1, "weights": WEIGHTS},
     {"type": "customer", "id": "007", "weights": {"wine": 0}},
+    {"type": "item", "id": "milk", "weights": {"bread": 9}},
 ]
 
 
@@ -40,14 +47,14 @@ def test_load_is_safe_to_repeat_however_the_folder_was_saved(shop):
     shop.run("load", folder(shop))
     for encoding in ("utf-8-sig", "utf-16"):
         tally = printed(shop, "load", folder(shop, encoding=encoding))
-        assert sum(row["unchanged"] for row in tally.values()) == 9
+        assert sum(row["unchanged"] for row in tally.values()) == 10
     assert shop.written(shop.settings.updates) == 7
 
 
 def test_load_checks_everything_before_it_changes_anything(shop):
     bad = [*MODELS, {"type": "customer", "id": "c", "v0": 0}]
     error = shop.run("load", folder(shop, models=bad), status=1).stderr
-    assert "models.jsonl, line 3: customer 'c': v0" in error
+    assert "models.jsonl, line 4: customer 'c': v0" in error
     assert "prepare" in shop.run("load", shop.folder / "nowhere", status=1).stderr
     assert (shop.written(shop.settings.updates), shop.redis.keys(f"{shop.prefix}:*")) == (0, [])
 
@@ -58,7 +65,7 @@ def test_prune_removes_what_the_folder_lost_and_spares_what_ops_own(shop):
     smaller = folder(shop, [UPDATES[1], UPDATES[2] | {"price": 7}, UPDATES[5]], MODELS[:1])
     tally = printed(shop, "load", smaller, "--prune")
     assert {kind: row["removed"] for kind, row in tally.items()} == {
-        "item": 1, "assortment": 2, "segment": 0, "customer": 1,
+        "item": 1, "assortment": 2, "segment": 0, "customer": 1, "related": 1,
     }  # fmt: skip
     state = printed(shop, "catalog", "show")
     assert (state["items"], state["collections"]) == (3, {"default": 1, "xmas": 1})
@@ -67,13 +74,29 @@ def test_prune_removes_what_the_folder_lost_and_spares_what_ops_own(shop):
     assert "--prune" in shop.run("load", folder(shop, []), "--prune", status=1).stderr
 
 
+def test_a_ready_placement_follows_the_folder_until_ops_change_it(shop):
+    def load(size):
+        shelf = {"type": "placement", "id": "for-you", "capacity": {"max_items": size}}
+        tally = loading.load(shop.settings, folder(shop, [*UPDATES, shelf]))
+        (outcome,) = (outcome for kind, outcome in tally if kind == "placement")
+        return outcome, CatalogView.read(shop.settings).get(Placement, "for-you")
+
+    assert [load(size)[0] for size in (10, 10, 8)] == ["added", "unchanged", "changed"]
+    shop.update(load(8)[1].fields() | {"capacity": {"max_items": 4}})
+    outcome, placement = load(6)
+    assert (outcome, placement.capacity.max_items) == ("kept", 4)
+
+
 def test_catalog_commands_change_the_answers(shop):
     shop.fill().worker()
     shop.run("catalog", "set-stock", "wine", "out")
     shop.until({"assortment_id": "picnic"})
-    shop.run("catalog", "set-price", "milk", "2", "--category", "dairy")
+    shop.run("catalog", "set-price", "milk", "2", "--category", "dairy", "--name", "Milk")
     shop.run("catalog", "set-price", "milk", "50")
-    assert printed(shop, "catalog", "show", "item:milk")["category"] == "dairy"
+    assert (
+        printed(shop, "catalog", "show", "item:milk").items()
+        >= {"category": "dairy", "name": "Milk"}.items()
+    )
     shop.until({"assortment_id": "basics"})
     shop.run("catalog", "add-assortment", "[b]solo\x1b[2J", "milk")
     shop.until({"items": ["milk"]})
@@ -143,7 +166,12 @@ def test_explain_gives_the_model_the_prices_and_the_runners_up(shop):
         ("basics", pytest.approx(1.3 / 1.9)),
     ]
     text = shop.run("ask", "--placement", "one", "--explain").stdout
-    assert text.index("wine") < text.index("Runners-up") < text.index("cheese")
+    assert text.index("WINE") < text.index("Runners-up") < text.index("CHEESE")
+    page = ["--placement", "one", "--cart", "milk", "--candidate", "bread", "--candidate", "milk"]
+    answer = printed(shop, "ask", *page, "--explain")
+    why = answer["explanation"]
+    assert (answer["names"], why["runners_up"]) == (["BREAD"], [])
+    assert why["reasons"] == ["goes with the cart or a viewed item"]
 
 
 def test_dead_letters_are_listed_and_replayed_once(shop, apache):
