@@ -1,7 +1,7 @@
 """`prepare`: a log in, and a folder for `load` out."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from typer import Option
@@ -11,8 +11,11 @@ from assort_stream.cli.options import with_flags
 from assort_stream.cli.reading import log_reading, print_audit
 from assort_stream.cli.steps import say, show_progress, tidy_on_sigterm
 from assort_stream.errors import BadInput
-from assort_stream.offline.options import Itemsets, Options
+from assort_stream.offline.options import FitName, Itemsets, Options
 from assort_stream.offline.tables.reading import Reading
+
+if TYPE_CHECKING:
+    from assort_stream.offline.prepare import Summary
 
 Log = Annotated[
     Path,
@@ -35,6 +38,11 @@ Segments = Annotated[
 Share = Annotated[
     float, Option(help="The share of visitors who would buy nothing if shown everything.")
 ]
+Fit = Annotated[
+    FitName,
+    Option(help="auto adds recency and trend where they predict better; counts never does."),
+]
+ShelfSize = Annotated[int, Option(help="The items on the for-you shelf.")]
 Prices = Annotated[Path | None, Option(help="A price list. It overrides the log's prices.")]
 
 
@@ -43,6 +51,8 @@ def prepare(
     reading: Reading,
     log: Log,
     out: Annotated[Path, Option(help="The folder for updates.jsonl and models.jsonl.")],
+    shelf_size: ShelfSize = Options.shelf_size,
+    fit: Fit = Options.fit,
     min_support: MinSupport = None,
     min_size: MinSize = None,
     max_size: MaxSize = Options.max_size,
@@ -54,12 +64,14 @@ def prepare(
         Path | None, Option(help="A log of sets shown and items bought, to fit the models to.")
     ] = None,
 ) -> None:
-    """Mine candidate assortments from a transaction log, and fit the choice models."""
+    """Turn a transaction log into a catalogue, ready placements and choice models."""
     extras.require("offline")
     from assort_stream.offline.prepare import prepare
 
     if impressions and no_purchase_share != Options.no_purchase_share:
         raise BadInput("--impressions fits v0, so leave --no-purchase-share out")
+    if impressions and fit != Options.fit:
+        raise BadInput("--impressions has a fit of its own, so leave --fit out")
     options = Options(
         min_support=min_support,
         min_size=min_size,
@@ -67,6 +79,8 @@ def prepare(
         itemsets=itemsets,
         segments=tuple(segment or ()),
         no_purchase_share=no_purchase_share,
+        fit=fit,
+        shelf_size=shelf_size,
         prices=prices,
         impressions=impressions,
         reading=reading,
@@ -74,16 +88,37 @@ def prepare(
     with tidy_on_sigterm(), show_progress() as progress:
         summary = prepare(log, out, options, progress)
     print_audit(summary.audit)
-    chosen = " (chosen for you)" if min_support is None else ""
     say(f"Kept {summary.baskets:,} baskets and {summary.items:,} products.")
+    _print_mining(summary, options)
+    _print_fit(summary, options)
+    say("Placements:")
+    say(f"  for-you: a shelf of {min(shelf_size, summary.items):,} products")
+    say(f"  bundle: can be anchored on {summary.anchors:,} of the {summary.items:,} products")
+    for warning in summary.warnings:
+        say(warning)
+    say(f"Wrote {out}. Publish it with `assort-stream load`.")
+
+
+def _print_mining(summary: "Summary", options: Options) -> None:
+    if summary.why_no_assortments:
+        say(f"Mined no assortments: {summary.why_no_assortments}.")
+        say("  The for-you placement needs none, but default and bundle will answer empty.")
+        return
+    chosen = " (chosen for you)" if options.min_support is None else ""
     say(
-        f"Mined {summary.assortments:,} assortments: {itemsets} sets of {summary.min_size} to "
-        f"{max_size} items, at --min-support {summary.min_support}{chosen}."
+        f"Mined {summary.assortments:,} assortments: {options.itemsets} sets of {summary.min_size} "
+        f"to {options.max_size} items, at --min-support {summary.min_support}{chosen}."
     )
+
+
+def _print_fit(summary: "Summary", options: Options) -> None:
     say(f"Fitted the shop, {summary.segments - 1:,} segments and {summary.customers:,} customers.")
+    say(f"  from {summary.method}")
     for level, strength in summary.shrinkage.items():
         say(f"  {level} shrinkage: {strength:,.1f} pseudo-purchases")
     share = summary.no_purchase / (1 + summary.no_purchase)
-    origin = "fitted to the impressions" if impressions else "assumed: see --no-purchase-share"
+    origin = "assumed: see --no-purchase-share"
+    if options.impressions:
+        origin = "fitted to the impressions"
     say(f"  no-purchase share: {share:.3g} ({origin})")
-    say(f"Wrote {out}. Publish it with `assort-stream load`.")
+    say(f"Found related products for {summary.related:,} products, for carts and pages viewed.")

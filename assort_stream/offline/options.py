@@ -9,6 +9,7 @@ from assort_stream.limits import MAX_ITEMS
 from assort_stream.offline.tables.reading import Reading
 
 Itemsets = Literal["all", "closed", "maximal"]
+FitName = Literal["auto", "counts"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,6 +20,8 @@ class Options:
     itemsets: Itemsets = "all"
     segments: tuple[str, ...] = ()  # the columns whose values together name a segment
     no_purchase_share: float = 0.3
+    fit: FitName = "auto"
+    shelf_size: int = 10
     prices: Path | None = None
     impressions: Path | None = None
     reading: Reading = field(default_factory=Reading)
@@ -32,5 +35,9 @@ class Options:
             raise BadInput(f"--min-size must be from 1 to --max-size, which is {self.max_size}")
         if self.itemsets not in get_args(Itemsets):
             raise BadInput("--itemsets must be all, closed or maximal")
+        if self.fit not in get_args(FitName):
+            raise BadInput("--fit must be auto or counts")
+        if not 1 <= self.shelf_size <= MAX_ITEMS:
+            raise BadInput(f"--shelf-size must be from 1 to {MAX_ITEMS:,}")
         if not 0 < self.no_purchase_share < 1:
             raise BadInput("--no-purchase-share must be above 0 and below 1, such as 0.3")

@@ -1,18 +1,19 @@
 """`prepare`: a log in, and a folder of update messages and models out."""
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from assort_stream.errors import BadInput
+from assort_stream.offline.evaluation.dominance import dominance_warnings
+from assort_stream.offline.fitting.fit import fit_log, with_related
 from assort_stream.offline.fitting.impressions import read_impressions
 from assort_stream.offline.fitting.likelihood import fit_impressions
-from assort_stream.offline.fitting.model import FittedModel
-from assort_stream.offline.fitting.shrinkage import fit_sales
 from assort_stream.offline.logs.audit import Audit
 from assort_stream.offline.logs.purchases import read_sales
-from assort_stream.offline.mining.itemsets import mine
+from assort_stream.offline.mining.itemsets import mine_if_possible
 from assort_stream.offline.options import Options
 from assort_stream.offline.sales import number_sales
 from assort_stream.offline.writing import new_folder, write_models, write_updates
@@ -20,18 +21,23 @@ from assort_stream.offline.writing import new_folder, write_models, write_update
 __all__ = ["Options", "Summary", "prepare"]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Summary:
     audit: Audit
     baskets: int
     items: int
     assortments: int
+    why_no_assortments: str | None
+    anchors: int  # the items that are in some assortment
     min_support: int
     min_size: int
+    method: str  # of the fit, in words
     segments: int  # with the default
     customers: int
+    related: int  # the items that have a record of related items
     no_purchase: float
     shrinkage: dict[str, float]
+    warnings: list[str]
 
 
 def prepare(
@@ -48,34 +54,33 @@ def prepare(
     if options.impressions:
         progress(f"Reading {options.impressions.name}")
         impressions = read_impressions(options.impressions, sales, options, audit)
-    baskets = sales.purchases["basket"][-1] + 1
 
-    def fit(folder: Path) -> FittedModel:
-        if impressions:
-            model = fit_impressions(impressions)
-        else:
-            model = fit_sales(sales, options.no_purchase_share)
-        write_models(folder, sales.items, model)
-        return model
-
-    # Mining only waits for another process, so the models are fitted meanwhile.
-    with new_folder(out) as folder, ThreadPoolExecutor(1) as background:
-        fitting = background.submit(fit, folder)
-        progress(f"Mining {baskets:,} baskets")
-        candidates = mine(sales.purchases, options)
+    with new_folder(out) as folder:
+        progress(f"Mining {sales.baskets:,} baskets")
+        candidates = mine_if_possible(sales.purchases, options)
         progress(f"Writing {len(candidates.sets):,} assortments")
-        write_updates(folder, sales.items, candidates.sets)
+        write_updates(folder, sales.items, candidates.sets, options.shelf_size)
         progress("Fitting the choice models")
-        model = fitting.result()
-    return Summary(
-        audit,
-        baskets,
-        len(sales.items),
-        len(candidates.sets),
-        candidates.min_support,
-        candidates.min_size,
-        len(model.segments),
-        len(model.customers),
-        model.no_purchase,
-        model.shrinkage,
-    )
+        if impressions:
+            model, method = with_related(fit_impressions(impressions), sales), "the impressions"
+        else:
+            fit = fit_log(sales, options)
+            model, method = fit.model, fit.method
+        write_models(folder, sales.items, model)
+        return Summary(
+            audit=audit,
+            baskets=sales.baskets,
+            items=len(sales.items),
+            assortments=len(candidates.sets),
+            why_no_assortments=candidates.why_none,
+            anchors=len(np.unique(candidates.sets.items)),
+            min_support=candidates.min_support,
+            min_size=candidates.min_size,
+            method=method,
+            segments=len(model.segments),
+            customers=len(model.customers),
+            related=model.related["anchor"].n_unique(),
+            no_purchase=model.no_purchase,
+            shrinkage=model.shrinkage,
+            warnings=dominance_warnings(sales, model),
+        )

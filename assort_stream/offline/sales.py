@@ -19,7 +19,16 @@ class Sales:
     items: pl.DataFrame  # id, price, category, name
     segments: list[str]  # the default comes first
     customers: pl.DataFrame  # id, segment
-    purchases: pl.DataFrame  # basket, item, customer (-1: a guest), segment; sorted
+    purchases: pl.DataFrame  # basket, item, customer (-1: a guest), segment, perhaps day; sorted
+
+    @property
+    def baskets(self) -> int:
+        return int(self.purchases["basket"][-1]) + 1
+
+    def label(self, item: int) -> str:
+        """An item's name and id, for people."""
+        name, product = self.items["name"][item], self.items["id"][item]
+        return f"{name} ({product})" if name and name != product else str(product)
 
 
 def number_sales(lines: pl.DataFrame, audit: Audit) -> Sales:
@@ -38,16 +47,30 @@ def number_sales(lines: pl.DataFrame, audit: Audit) -> Sales:
     segments = largest_segments(lines["segment"], audit)
     customers = pl.DataFrame({"id": customer_ids, "segment": segment_numbers(homes, segments)})
     own = pl.lit(customers["segment"]).gather(pl.col("customer"))
-    basket = lines["basket"] if lines["basket"].dtype.is_integer() else numbered(lines["basket"])[1]
+    basket = _basket_numbers(lines)
     purchases = lines.select(
         "item",
         pl.col("customer").fill_null(-1),
         basket=(pl.col("customer").fill_null(-1).cast(pl.Int64) * 2**32 + basket).rank("dense"),
         segment=own.fill_null(segment_numbers(lines["segment"], segments)),
     )
+    if "day" in lines.columns and lines["day"].null_count() < len(lines):
+        # A basket with no date counts as old, so that it says nothing of what is selling now.
+        day = pl.col("day").min().over("basket").fill_null(lines["day"].min())
+        purchases = purchases.with_columns(lines["day"]).with_columns(day)
     key = pl.col("basket").cast(pl.Int64) * len(items) + pl.col("item")
     purchases = purchases.sort(key, maintain_order=True).filter(key.diff().fill_null(1) != 0)
     return Sales(items, segments, customers, purchases.with_columns(pl.col("basket") - 1))
+
+
+def _basket_numbers(lines: pl.DataFrame) -> pl.Series:
+    if not lines["basket"].dtype.is_integer():
+        return numbered(lines["basket"])[1]
+    if "day" not in lines.columns or not (alone := lines["basket"] < 0).any():
+        return lines["basket"]
+    # Guests' lines that are baskets of their own come numbered by row, which must not matter.
+    order = lines.select(pl.struct("day", "item", "segment").rank("ordinal").cast(pl.Int64))
+    return (-order.to_series()).zip_with(alone, lines["basket"].cast(pl.Int64))
 
 
 def numbered(ids: pl.Series) -> tuple[pl.Series, pl.Series]:

@@ -8,6 +8,7 @@ import json
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from hashlib import blake2b
 from pathlib import Path
 from tempfile import mkdtemp
@@ -17,7 +18,7 @@ import numpy as np
 import polars as pl
 
 from assort_stream.errors import BadInput
-from assort_stream.limits import MAX_MESSAGE_BYTES, MAX_RECORD_BYTES
+from assort_stream.limits import MAX_ID_LENGTH, MAX_MESSAGE_BYTES, MAX_RECORD_BYTES
 from assort_stream.offline.fitting.model import FittedModel
 from assort_stream.offline.mining.itemsets import MinedSets
 
@@ -52,11 +53,13 @@ def new_folder(out: Path) -> Iterator[Path]:
             ready.rename(out)
 
 
-def write_updates(folder: Path, items: pl.DataFrame, sets: MinedSets) -> None:
+def write_updates(folder: Path, items: pl.DataFrame, sets: MinedSets, shelf_size: int) -> None:
     ids = _quoted(items["id"])
     with (folder / "updates.jsonl").open("wb") as file:
         _write(file, _item_lines(ids, items))
-        _write(file, _assortment_lines(ids, sets))
+        if sets:
+            _write(file, _assortment_lines(ids, sets))
+        file.writelines(_placement_lines(shelf_size))
 
 
 def write_models(folder: Path, items: pl.DataFrame, model: FittedModel) -> None:
@@ -64,6 +67,26 @@ def write_models(folder: Path, items: pl.DataFrame, model: FittedModel) -> None:
     with (folder / "models.jsonl").open("wb") as file:
         file.writelines(_segment_lines(ids, model))
         _write(file, _customer_lines(ids, model))
+        _write(file, _related_lines(ids, model))
+
+
+def as_written(model: FittedModel) -> FittedModel:
+    """The model with its weights as a worker reads them back."""
+
+    def read_back(weights: pl.Series) -> pl.Series:
+        return _digits(weights).cast(pl.Float64)
+
+    return replace(
+        model,
+        weights=read_back(pl.Series(model.weights.ravel())).to_numpy().reshape(model.weights.shape),
+        overrides=model.overrides.with_columns(read_back(model.overrides["weight"])),
+        related=model.related.with_columns(read_back(model.related["weight"])),
+    )
+
+
+def _digits(weights: pl.Series) -> pl.Series:
+    """Seven digits are more than any log can tell, and half the size of sixteen."""
+    return weights.cast(pl.Float32).cast(pl.String)
 
 
 def _write(file: BinaryIO, lines: pl.DataFrame) -> None:
@@ -80,9 +103,18 @@ def _joined(*parts: str | pl.Expr | pl.Series) -> pl.Expr:
 
 def _item_lines(ids: pl.Series, items: pl.DataFrame) -> pl.DataFrame:
     category = _joined(',"category":', _quoted(items["category"])).fill_null("")
+    name = _joined(',"name":', _quoted(items["name"].str.head(MAX_ID_LENGTH))).fill_null("")
     return pl.select(
-        _joined('{"type":"item","id":', ids, ',"price":', items["price"], category, "}")
+        _joined('{"type":"item","id":', ids, ',"price":', items["price"], category, name, "}")
     )
+
+
+def _placement_lines(shelf_size: int) -> Iterator[bytes]:
+    for placement in [
+        {"id": "for-you", "capacity": {"max_items": shelf_size, "fill": True}},
+        {"id": "bundle", "collection": "default"},
+    ]:
+        yield json.dumps({"type": "placement", **placement}, separators=(",", ":")).encode() + b"\n"
 
 
 def _assortment_lines(ids: pl.Series, sets: MinedSets) -> pl.DataFrame:
@@ -106,8 +138,7 @@ def _assortment_lines(ids: pl.Series, sets: MinedSets) -> pl.DataFrame:
 def _segment_lines(ids: pl.Series, model: FittedModel) -> Iterator[bytes]:
     keys = ids + ":"
     for name, weights in zip(model.segments, model.weights, strict=True):
-        # Seven digits are more than any log can tell, and half the size of sixteen.
-        pairs = (keys + pl.Series(weights.astype(np.float32)).cast(pl.String)).str.join(",").item()
+        pairs = (keys + _digits(pl.Series(weights))).str.join(",").item()
         line = (
             f'{{"type":"segment","id":{_encode(name)},"v0":{model.no_purchase!r},'
             f'"weights":{{{pairs}}},"default_weight":0}}\n'
@@ -118,9 +149,7 @@ def _segment_lines(ids: pl.Series, model: FittedModel) -> Iterator[bytes]:
 
 
 def _customer_lines(ids: pl.Series, model: FittedModel) -> pl.DataFrame:
-    own = model.overrides
-    pair = _joined(ids.gather(own["item"]), ":", own["weight"].cast(pl.Float32))
-    pairs = own.select("customer", pair=pair).group_by("customer", maintain_order=True).agg("pair")
+    pairs = _weights_by("customer", ids, model.overrides)
     customers = model.customers[pairs["customer"]]
     # Even the default is named: a customer's weights are on the scale of that segment's.
     segments = _quoted(pl.Series(model.segments))
@@ -133,7 +162,24 @@ def _customer_lines(ids: pl.Series, model: FittedModel) -> pl.DataFrame:
             ',"v0":',
             customers["v0"],
             ',"weights":{',
-            pairs["pair"].list.join(","),
+            pairs["weights"],
             "}}",
         )
     )
+
+
+def _related_lines(ids: pl.Series, model: FittedModel) -> pl.DataFrame:
+    pairs = _weights_by("anchor", ids, model.related)
+    anchors = ids.gather(pairs["anchor"])
+    return pl.select(
+        _joined('{"type":"item","id":', anchors, ',"weights":{', pairs["weights"], "}}")
+    )
+
+
+def _weights_by(key: str, ids: pl.Series, rows: pl.DataFrame) -> pl.DataFrame:
+    """For each key, its items and weights as the inside of a JSON object."""
+    pairs = rows.select(
+        key, weights=_joined(ids.gather(rows["item"]), ":", _digits(rows["weight"]))
+    )
+    lists = pairs.group_by(key, maintain_order=True).agg("weights")
+    return lists.with_columns(pl.col("weights").list.join(","))

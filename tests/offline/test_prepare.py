@@ -11,7 +11,10 @@ from assort_stream.cli import main
 from assort_stream.errors import BadInput, Unavailable
 from assort_stream.offline import datasets
 from assort_stream.offline import prepare as preparing
+from assort_stream.offline.logs.purchases import read_sales
 from assort_stream.offline.prepare import Options, prepare
+from assort_stream.offline.sales import number_sales
+from assort_stream.ops.prepared import read_prepared
 
 
 def contents(folder):
@@ -19,13 +22,15 @@ def contents(folder):
 
 
 def test_raw_ta_feng_gives_the_papers_collection(records, tmp_path):
-    options = Options(min_support=2, min_size=9, max_size=16, segments=("AGE_GROUP", "PIN_CODE"))
+    segments = ("AGE_GROUP", "PIN_CODE")
+    options = Options(min_support=2, min_size=9, max_size=16, segments=segments, fit="counts")
     summary = prepare(datasets.ta_feng(), tmp_path, options)
     assert (summary.baskets, summary.items, summary.audit.counts) == (119_578, 23_812, {})
     assert summary.audit.columns["total"] == "SALES_PRICE"
     assortments = records(tmp_path, "assortment").values()
     assert len(assortments) == 71_722
     assert len({item for each in assortments for item in each["items"]}) == 749
+    assert summary.anchors == 749
     customers = records(tmp_path, "customer")
     assert len(customers) == 32_266
     assert customers["01104905"]["segment"] == "45-49/115"
@@ -47,6 +52,59 @@ def test_the_order_of_the_rows_changes_no_byte(shop_log, saved, tmp_path):
     prepare(shop_log, tmp_path / "a", Options())
     prepare(saved(header + "".join(rows)), tmp_path / "b", Options())
     assert contents(tmp_path / "a") == contents(tmp_path / "b")
+
+
+def test_the_order_of_guests_lines_with_no_order_number_changes_no_basket(saved):
+    rows = [f"2024-01-0{1 + n % 3},{'c1' * (n < 2)},p{n % 5},2\n" for n in range(12)]
+    first, second = (
+        number_sales(*read_sales(saved("date,customer,sku,price\n" + "".join(each)), Options()))
+        for each in (rows, rows[::-1])
+    )
+    assert first.baskets == 12
+    assert first.purchases.equals(second.purchases)
+
+
+def test_the_folder_has_names_and_ready_placements_and_loads(saved, records, tmp_path):
+    log = saved('order,sku,description,price\n1,a,"Tea ""5""",2\n1,b,,3\n2,a,,2\n2,b,,3\n')
+    summary = prepare(log, tmp_path, Options(shelf_size=4))
+    assert [item.get("name") for item in records(tmp_path, "item").values()] == ['Tea "5"', None]
+    assert list(records(tmp_path, "placement").values()) == [
+        {"type": "placement", "id": "for-you", "capacity": {"max_items": 4, "fill": True}},
+        {"type": "placement", "id": "bundle", "collection": "default"},
+    ]
+    assert (summary.anchors, summary.related) == (2, 2)
+    assert set(read_prepared(tmp_path).models) == {
+        ("segment", "default"),
+        ("item", "a"),
+        ("item", "b"),
+    }
+
+
+def test_a_log_with_no_set_to_mine_still_gives_a_shelf(saved, records, capsys, tmp_path):
+    # Twin baskets give too many sets at a support of 2, and none at 3.
+    log = saved("order,sku,price\n" + "".join(f"{n},{i},1\n" for n in (1, 2) for i in range(18)))
+    with pytest.raises(SystemExit, match=r"^0$"):
+        main(["prepare", str(log), "--out", str(tmp_path)])
+    printed = capsys.readouterr().out
+    assert "Mined no assortments" in printed
+    assert "anchored on 0 of the 18 products" in printed
+    assert not records(tmp_path, "assortment")
+    assert "for-you" in records(tmp_path, "placement")
+    with pytest.raises(BadInput, match="lower --min-support"):
+        prepare(log, tmp_path, Options(min_support=3))
+
+
+@pytest.mark.parametrize(("price", "warnings"), [(3, 0), (60, 1)])
+def test_a_product_that_dominates_the_shelves_is_named(saved, tmp_path, price, warnings):
+    rows = [f"{n},c{n % 7},p{n % 20},Tin,5\n{n},c{n % 7},x 1,Gold tin,{price}\n" for n in range(20)]
+    rows += [f"{n},c{n % 7},p{n % 20},Tin,5\n" for n in range(20, 200)]
+    summary = prepare(
+        saved("order,customer,sku,description,price\n" + "".join(rows)), tmp_path, Options()
+    )
+    assert len(summary.warnings) == warnings
+    for warning in summary.warnings:
+        assert "Gold tin (x 1) would be on 100% of shelves" in warning
+        assert warning.endswith("--leave-out 'x 1'")
 
 
 def test_an_assortment_keeps_its_id_in_another_log(shop_log, saved, records, tmp_path):
@@ -126,6 +184,8 @@ def test_the_command_says_what_it_chose(saved, capsys, tmp_path):
         ("--max-size 10001", "10,000"),
         ("--no-purchase-share nan", "--no-purchase-share"),
         ("--no-purchase-share 0.5 --impressions x", "fits v0"),
+        ("--fit counts --impressions x", "leave --fit out"),
+        ("--shelf-size 0", "--shelf-size"),
         ("--column sku", "ROLE=NAME"),
         ("--column colour=sku", "no role 'colour'"),
         ("--column product=nope", "no column 'nope'"),

@@ -18,7 +18,8 @@ _REVENUE = "Expected revenue a visit (the model's estimate)"
 
 def draw(evaluation: Evaluation) -> dict[str, str]:
     plots = {}
-    for plot in (split, likelihood, revenue, spread):
+    of_mined_sets = [revenue, spread] if evaluation.policies else []
+    for plot in [calibration, split, likelihood, *of_mined_sets]:
         figure = Figure(figsize=(8, 2.4), layout="constrained")
         axes = figure.add_subplot()
         axes.spines[["top", "right"]].set_visible(False)
@@ -31,8 +32,8 @@ def draw(evaluation: Evaluation) -> dict[str, str]:
 
 
 def split(axes: Axes, evaluation: Evaluation) -> None:
-    days, baskets = (column.to_numpy() for column in evaluation.daily_baskets)
-    later = days >= evaluation.first_held_out_day
+    days, baskets = (column.to_numpy() for column in evaluation.split.daily_baskets)
+    later = days >= evaluation.split.first_held_out_day
     width = 450 / max(np.ptp(days), 60)
     for part, colour, label in [(~later, _QUIET, "Fitted"), (later, _STRONG, "Held out")]:
         axes.vlines(days[part], 0, baskets[part], colour, linewidth=max(width, 0.5), label=label)
@@ -40,6 +41,17 @@ def split(axes: Axes, evaluation: Evaluation) -> None:
     axes.set_xticks(ticks, [day_name(day) for day in ticks])
     axes.set(ylabel="Baskets a day", ylim=(0, 1.25 * baskets.max()))
     axes.legend(frameon=False, ncols=2, loc="upper right")
+
+
+def calibration(axes: Axes, evaluation: Evaluation) -> None:
+    predicted = [100 * each.predicted for each in evaluation.calibration]
+    observed = [100 * each.observed for each in evaluation.calibration]
+    places = np.arange(1, len(predicted) + 1)
+    axes.bar(places - 0.2, predicted, 0.4, color=_QUIET, label="Predicted")
+    axes.bar(places + 0.2, observed, 0.4, color=_STRONG, label="Bought")
+    axes.set(xticks=places, ylabel="In the basket, %")
+    axes.set_xlabel("Shown products in equal groups, from the least likely to the most")
+    axes.legend(frameon=False, ncols=2, loc="upper left")
 
 
 def likelihood(axes: Axes, evaluation: Evaluation) -> None:

@@ -1,11 +1,12 @@
-"""What the optimised assortment would earn under the model, beside three rules of thumb."""
+"""What the best mined set would earn under the model, beside three rules of thumb."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from assort_stream.offline.fitting.model import FittedModel, Floats, numbers
+from assort_stream.offline.evaluation.visits import Visit, VisitWeights
+from assort_stream.offline.fitting.model import FittedModel, Floats
 from assort_stream.offline.mining.itemsets import MinedSets
 from assort_stream.solver.optimizer import Optimizer
 
@@ -30,9 +31,9 @@ _RULES = {
 
 
 def compare_policies(
-    prices: Floats, sets: MinedSets, model: FittedModel, visits: Sequence[tuple[int, int | None]]
+    prices: Floats, sets: MinedSets, model: FittedModel, visits: Sequence[Visit]
 ) -> list[Policy]:
-    """A visit is a segment and perhaps a customer. Every policy picks from the same sets."""
+    """Every policy picks from the same sets."""
     lists = sets.lists()
     by_revenue = Optimizer.over_sets(prices, lists, index="exact")
     # Where every price is 1, the expected revenue is the chance of a purchase.
@@ -42,15 +43,9 @@ def compare_policies(
     popular = lists[np.lexsort((appeal, sets.supports))[-1]]
     dearest = lists[np.lexsort((appeal, np.add.reduceat(prices[sets.items], starts)))[-1]]
 
-    owner, owned = numbers(model.overrides["customer"]), numbers(model.overrides["item"])
-    own_weights = model.overrides["weight"].to_numpy()
     offers: list[list[list[int]]] = [[] for _ in _RULES]
     revenues, chances = np.zeros((2, len(_RULES), len(visits)))
-    for visit, (segment, customer) in enumerate(visits):
-        weights, no_purchase = model.weights[segment].copy(), model.no_purchase
-        if customer is not None:
-            own = slice(*np.searchsorted(owner, [customer, customer + 1]))
-            weights[owned[own]], no_purchase = own_weights[own], model.customers["v0"][customer]
+    for visit, (weights, no_purchase) in enumerate(map(VisitWeights(model), visits)):
         solved = [each.solve(weights, no_purchase).items for each in (by_revenue, by_chance)]
         for policy, items in enumerate([*map(list, solved), popular, dearest]):
             shares = weights[items] / (no_purchase + weights[items].sum())

@@ -8,25 +8,37 @@ from jinja2 import Environment, StrictUndefined
 
 from assort_stream.offline.evaluation import plots
 from assort_stream.offline.evaluation.evaluate import Evaluation
+from assort_stream.offline.evaluation.replay import FOR_YOU, RULES, Audience
 from assort_stream.offline.tables.dates import day_name
 from assort_stream.offline.writing import staging
-
-_EXAMPLES = 3
 
 
 def write_report(evaluation: Evaluation, out: Path) -> None:
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
     environment.filters |= {"money": money, "day": day_name, "whole": "{:,.0f}".format}
     template = files(__package__).joinpath("report.html").read_text(encoding="utf-8")
-    visitors = evaluation.visitors
-    known = [visitors.index(each) for each in dict.fromkeys(visitors) if each is not None]
     page = environment.from_string(template).render(
-        vars(evaluation), plots=plots.draw(evaluation), examples=known[:_EXAMPLES] or [0]
+        vars(evaluation) | vars(evaluation.split),
+        plots=plots.draw(evaluation),
+        rules=RULES,
+        examples=[_example(evaluation, each) for each in evaluation.replay.audiences[1:]],
     )
     with staging(out) as scratch:
         (ready := scratch / "ready").write_text(page, encoding="utf-8", errors="replace")
         out.parent.mkdir(parents=True, exist_ok=True)
         ready.replace(out)
+
+
+def _example(evaluation: Evaluation, audience: Audience) -> dict[str, object]:
+    """The audience's middle basket, whatever its shelf caught."""
+    row = len(audience.baskets) // 2
+    basket, customers = audience.baskets[row], evaluation.split.earlier.customers["id"]
+    return {
+        "who": "A guest" if basket.visit.customer is None else customers[basket.visit.customer],
+        "cart": basket.visit.cart,
+        "shelf": audience.outcomes[FOR_YOU].shelves[row],
+        "bought": basket.bought,
+    }
 
 
 def money(amount: float) -> str:

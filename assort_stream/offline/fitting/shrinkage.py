@@ -1,4 +1,4 @@
-"""Fit the MNL to sales, where every item is taken to have been on offer.
+"""The counts fit: the MNL of a sales log, where every item is taken to have been on offer.
 
 The likeliest weights are then the shares of purchases. Each level adds to its own purchases some
 pseudo-purchases from the level above: the shop from an even spread, a segment from the shop, a
@@ -15,7 +15,10 @@ _STRENGTHS = np.geomspace(1e7, 1, 43)  # strongest first, so that it wins where 
 _PURCHASES_SCORED = 100_000
 
 
-def fit_sales(sales: Sales, no_purchase_share: float) -> FittedModel:
+def fit_sales(
+    sales: Sales, no_purchase_share: float, shrinkage: dict[str, float] | None = None
+) -> FittedModel:
+    """The strengths in `shrinkage` are taken as they are, which saves choosing them."""
     basket, item, customer, segment = (
         numbers(sales.purchases[name]) for name in ("basket", "item", "customer", "segment")
     )
@@ -24,7 +27,10 @@ def fit_sales(sales: Sales, no_purchase_share: float) -> FittedModel:
     by_segment = by_segment.reshape(segment_count, item_count)
     by_item, segment_total = by_segment.sum(axis=0), by_segment.sum(axis=1)
     owner, owned, cell = cells(customer + 1, item, item_count)  # guests are owner 0
-    by_cell, owner_total = np.bincount(cell), np.bincount(customer + 1)
+    by_cell, owner_total = (
+        np.bincount(cell),
+        np.bincount(customer + 1, minlength=len(sales.customers) + 1),
+    )
 
     # Hold out each sampled purchase's basket: one purchase of its item, and `size` in all.
     held = np.arange(0, len(item), -(-len(item) // _PURCHASES_SCORED))
@@ -38,8 +44,9 @@ def fit_sales(sales: Sales, no_purchase_share: float) -> FittedModel:
     }
     strength = {}
     for level, (rows, count, total) in levels.items():
+        choices = np.array([shrinkage[level]]) if shrinkage and level in shrinkage else _STRENGTHS
         strength[level], chance[rows] = _best_blend(
-            count[rows] - 1, (total - size)[rows], chance[rows]
+            count[rows] - 1, (total - size)[rows], chance[rows], choices
         )
 
     shop = _blend(by_item, len(basket), 1 / item_count, strength["shop"])
@@ -71,8 +78,10 @@ def _blend(count: Numbers, total: Numbers | int, above: Floats | float, strength
     return (count + strength * above) / (total + strength)
 
 
-def _best_blend(count: Numbers, total: Numbers, above: Floats) -> tuple[float, Floats]:
+def _best_blend(
+    count: Numbers, total: Numbers, above: Floats, choices: Floats
+) -> tuple[float, Floats]:
     """The strength under which the held-out purchases are likeliest, and their chances."""
-    scores = np.array([np.log(_blend(count, total, above, each)).sum() for each in _STRENGTHS])
-    best = float(_STRENGTHS[np.argmax(scores >= scores.max() - 1e-6)])
+    scores = np.array([np.log(_blend(count, total, above, each)).sum() for each in choices])
+    best = float(choices[np.argmax(scores >= scores.max() - 1e-6)])
     return best, _blend(count, total, above, best)

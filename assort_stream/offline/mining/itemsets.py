@@ -47,6 +47,11 @@ class Candidates:
     sets: MinedSets
     min_support: int
     min_size: int
+    why_none: str | None = None
+
+
+class _NothingMined(BadInput):
+    """The baskets hold no set within the limits."""
 
 
 _NO_SETS = MinedSets(*np.zeros((3, 0), np.int32))
@@ -60,6 +65,17 @@ def mine_baskets(baskets: Sequence[Sequence[str]], options: Options) -> list[lis
     names = ids.to_list()
     sets = mine(lines.with_columns(item=item), options).sets.lists()
     return [[names[item] for item in items] for items in sorted(sets)]
+
+
+def mine_if_possible(purchases: pl.DataFrame, options: Options) -> Candidates:
+    """A shelf needs no sets, so finding none is an error only where flags asked for some."""
+    try:
+        return mine(purchases, options)
+    except _NothingMined as error:
+        asked = options.min_support, options.min_size, options.max_size, options.itemsets
+        if asked != (None, None, Options.max_size, Options.itemsets):
+            raise
+        return Candidates(_NO_SETS, 0, 0, str(error))
 
 
 def mine(purchases: pl.DataFrame, options: Options) -> Candidates:
@@ -83,7 +99,7 @@ def mine(purchases: pl.DataFrame, options: Options) -> Candidates:
             "or leave --min-support out to have one chosen"
         )
     if not sets:
-        raise BadInput(
+        raise _NothingMined(
             f"no {options.itemsets.replace('all', 'frequent')} set of {min_size} to "
             f"{options.max_size} items is in {support} or more of the {len(sizes):,} baskets: "
             "lower --min-support or --min-size, or raise --max-size"
@@ -108,7 +124,7 @@ def _choose_support(
         middle = max(isqrt(too_low * high_enough), too_low + 1)
         support = min(middle, 8 * too_low) if too_low else max(support // 2, min(support - 1, 2))
     if too_low and not best:
-        raise BadInput(
+        raise _NothingMined(
             f"a support of {too_low} gives over {USEFUL[-1]:,} sets and a higher one gives none: "
             "try --itemsets closed, another --max-size or a lower --min-size"
         )

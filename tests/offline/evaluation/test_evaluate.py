@@ -15,16 +15,16 @@ from assort_stream.offline.prepare import Options, prepare
 
 @pytest.fixture(scope="module")
 def evaluation(shop_log):
-    return evaluate(shop_log, Options())
+    return evaluate(shop_log, Options(fit="counts"), holdout=0.2)
 
 
 @pytest.fixture(scope="module")
 def halves(shop_log, evaluation, tmp_path_factory):
     """The earlier rows, the later rows, and what `prepare` makes of the earlier ones alone."""
     rows, folder = pl.read_csv(shop_log), tmp_path_factory.mktemp("earlier")
-    early = pl.col("date") < date.fromordinal(evaluation.first_held_out_day).isoformat()
+    early = pl.col("date") < date.fromordinal(evaluation.split.first_held_out_day).isoformat()
     rows.filter(early).write_csv(folder / "log.csv")
-    prepare(folder / "log.csv", folder, Options())
+    prepare(folder / "log.csv", folder, Options(fit="counts"))
     return rows.filter(early), rows.filter(~early), folder
 
 
@@ -46,7 +46,7 @@ def test_the_likelihood_is_that_of_the_models_prepared_from_earlier_days(
         weights = segments[segment]["weights"] | customers.get(customer, {}).get("weights", {})
         if item in weights:
             chances.append(weights[item] / sum(weights.values()))
-    assert evaluation.purchases_scored == len(chances)
+    assert len(evaluation.split.later) == len(chances)
     assert evaluation.scores[-1].log_likelihood == pytest.approx(np.log(chances).mean())
 
 
@@ -54,7 +54,8 @@ def test_each_policy_picks_what_brute_force_picks(evaluation, halves, records):
     earlier, _, folder = halves
     prices = {key: item["price"] for key, item in records(folder, "item").items()}
     sets = [each["items"] for each in records(folder, "assortment").values()]
-    visit, name = next((n, each) for n, each in enumerate(evaluation.visitors) if each)
+    visit = next(n for n, each in enumerate(evaluation.visits) if each.customer is not None)
+    name = evaluation.split.earlier.customers["id"][evaluation.visits[visit].customer]
     customer = records(folder, "customer")[name]
     weights = records(folder, "segment")[customer["segment"]]["weights"] | customer["weights"]
 
@@ -84,10 +85,11 @@ def test_the_report_stands_alone_and_keeps_names_as_text(shop_log, tmp_path):
         main(["evaluate", str(log), "--out", str(report)])
     page = report.read_text(encoding="utf-8")
     assert "&lt;b&gt;Tea&lt;/b&gt; &amp; {{ 1 + 1 }} $x$" in page
-    assert "Optimised for &lt;u&gt;c" in page
+    assert "&lt;u&gt;c" in page
+    assert page.index("buy again") < page.index("Replay is no uplift") < page.index("<h2>")
     assert not re.search("<(b|i|u|script|link)[ >]", page)
     assert "the model's estimate, not a measured uplift" in page
-    assert re.findall(r'(?:src|href)="([^;]*)', page) == ["data:image/svg+xml"] * 4
+    assert re.findall(r'(?:src|href)="([^;]*)', page) == ["data:image/svg+xml"] * 5
 
 
 def test_a_log_of_guests_is_judged_by_the_shop_model_alone(saved, capsys, tmp_path):

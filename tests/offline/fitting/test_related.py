@@ -1,0 +1,43 @@
+from collections import Counter
+from itertools import permutations
+
+import polars as pl
+import pytest
+
+from assort_stream.offline.fitting import related
+from assort_stream.offline.fitting.shrinkage import fit_sales
+from assort_stream.offline.logs.purchases import read_sales
+from assort_stream.offline.options import Options
+from assort_stream.offline.sales import number_sales
+
+
+@pytest.fixture(scope="module")
+def sales(changing_log):
+    return number_sales(*read_sales(changing_log, Options()))
+
+
+def find(sales):
+    return related.related_items(sales, fit_sales(sales, 0.3).weights[0])
+
+
+def test_an_items_strongest_relation_is_the_one_it_sells_with(sales):
+    ids = sales.items["id"].str.slice(1).cast(int)
+    best = find(sales).sort("weight").unique("anchor", keep="last")
+    assert ((ids.gather(best["anchor"]) ^ 1) == ids.gather(best["item"])).mean() > 0.9
+
+
+def test_related_items_shared_two_baskets_and_are_at_most_fifty(sales):
+    baskets = sales.purchases.group_by("basket").agg("item")["item"].to_list()
+    together = Counter(pair for basket in baskets for pair in permutations(basket, 2))
+    partners = Counter(anchor for (anchor, _), count in together.items() if count > 1)
+    found = find(sales)
+    assert all(together[pair] > 1 for pair in found.select("anchor", "item").rows())
+    assert max(partners.values()) > 50
+    assert Counter(found["anchor"]) == {anchor: min(n, 50) for anchor, n in partners.items()}
+    assert found.select((pl.col("weight") > 0).all()).item()
+
+
+def test_working_in_blocks_changes_nothing(sales, monkeypatch):
+    whole = find(sales)
+    monkeypatch.setattr(related, "_PAIRS_AT_ONCE", 5_000)
+    assert find(sales).equals(whole)
