@@ -7,6 +7,7 @@ import yaml
 
 from assort_stream.messages import wire
 from schemas.asyncapi import asyncapi
+from schemas.avro import avro_schemas
 from schemas.json_schema import json_schemas
 from schemas.samples import samples
 
@@ -19,6 +20,8 @@ def generated() -> dict[Path, bytes]:
     files = {FOLDER / "asyncapi.yaml": f"# Written by `python -m schemas`.\n{document}".encode()}
     for name, schema in json_schemas().items():
         files[FOLDER / f"json/{name}.schema.json"] = _json(schema)
+    for name, schema in avro_schemas().items():
+        files[FOLDER / f"avro/{name}.avsc"] = _json(schema)
     for name, fields in samples().items():
         files[FOLDER / f"examples/{name}.json"] = _json(fields)
         files[FOLDER / f"examples/{name}.msgpack"] = wire.encode(fields, "msgpack")
@@ -26,7 +29,7 @@ def generated() -> dict[Path, bytes]:
 
 
 def on_disk() -> dict[Path, bytes]:
-    patterns = ("*.yaml", "json/*", "examples/*")
+    patterns = ("*.yaml", "json/*", "avro/*", "examples/*")
     return {path: path.read_bytes() for pattern in patterns for path in FOLDER.glob(pattern)}
 
 

@@ -19,7 +19,7 @@ CONTENT_TYPES: dict[Format, bytes] = {
 }
 
 _MSGPACK_MAPS = frozenset([*range(0x80, 0x90), 0xDE, 0xDF])
-_REGISTRY_HEADER = 5  # a zero byte, then a schema id
+REGISTRY_HEADER = 5  # a zero byte, then a schema id
 _TOO_DEEP = f"the value is nested deeper than the limit of {MAX_DEPTH} levels"
 _TOO_LONG = f"a list is longer than the limit of {MAX_LIST_LENGTH:,}"
 _SIGNATURES = {
@@ -48,19 +48,29 @@ def decode(value: bytes | None, max_bytes: int, raw: bool = False) -> dict[Any, 
         raise BadInput("the value is null" if value is None else "the value is empty")
     if len(value) > max_bytes:
         check_size(value, max_bytes)
-    registered = value[0] == 0 and len(value) > _REGISTRY_HEADER
-    body = value[_REGISTRY_HEADER:] if registered else value
+    registered = value[0] == 0 and len(value) > REGISTRY_HEADER
+    body = value[REGISTRY_HEADER:] if registered else value
     try:
         fields = _msgpack(body, raw) if body[0] in _MSGPACK_MAPS else _json(body)
         if type(fields) is str and fields.lstrip().startswith("{"):  # serialised twice
             fields = _json(fields.encode())
     except BadInput:
         if lookalike := _lookalike(value, registered):
-            raise BadInput(f"the value looks like {lookalike}; send msgpack or JSON") from None
+            remedy = ", or for Avro set ASSORT_SCHEMA_REGISTRY_URL" if registered else ""
+            raise BadInput(
+                f"the value looks like {lookalike}; send msgpack or JSON{remedy}"
+            ) from None
         raise
     if not isinstance(fields, dict):
         raise BadInput(f"the value must be one map, not a {type(fields).__name__}")
     return fields
+
+
+def schema_id(value: bytes | None) -> int | None:
+    """The id in a value that is framed for a Schema Registry."""
+    if not value or value[0] or len(value) <= REGISTRY_HEADER:
+        return None
+    return int.from_bytes(value[1:REGISTRY_HEADER])
 
 
 def check_size(value: bytes, max_bytes: int) -> None:
@@ -108,9 +118,8 @@ def _json(body: bytes) -> Any:
 
 
 def _lookalike(value: bytes, registered: bool) -> str | None:
-    if registered and value[_REGISTRY_HEADER] != ord("{"):
-        schema = int.from_bytes(value[1:_REGISTRY_HEADER])
-        return f"Avro or Protobuf from a Schema Registry (schema id {schema})"
+    if registered and value[REGISTRY_HEADER] != ord("{"):
+        return f"Avro or Protobuf from a Schema Registry (schema id {schema_id(value)})"
     for signature, name in _SIGNATURES.items():
         if value.startswith(signature):
             return name

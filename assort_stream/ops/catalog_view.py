@@ -23,6 +23,7 @@ from assort_stream.messages.updates import (
 from assort_stream.settings import Connection
 from assort_stream.transport import topics
 from assort_stream.transport.publisher import Raw
+from assort_stream.transport.registry import decoder_for
 
 _MOST_IGNORED_FIELDS = 200
 _Entity = TypeVar("_Entity", Item, Stock, Assortment, Placement)
@@ -49,6 +50,7 @@ class CatalogView:
     def read(cls, settings: Connection, starts: Collection[str] = ()) -> "CatalogView":
         """Replay the topic. Naming how keys start, such as "item:", spares decoding the others."""
         view, wanted = cls(), tuple(start.encode() for start in starts)
+        decode = decoder_for(settings)
         for record in topics.read_all(settings, settings.updates):
             key = record.key and unwrap_key(record.key)
             if wanted and key and not key.startswith(wanted):
@@ -57,7 +59,7 @@ class CatalogView:
             try:
                 if type(record) is topics.Unreadable:
                     raise BadInput(record.cause)
-                update = decode_update(record.key, record.value, ignored)
+                update = decode_update(record.key, record.value, ignored, decode)
             except BadInput as error:
                 text = record.key and record.key.decode(errors="replace")
                 place = key or b"%d:%d" % (record.partition, record.offset)

@@ -11,6 +11,7 @@ from assort_stream.errors import BadInput
 from assort_stream.settings.fields import Name, Seconds, setting
 from assort_stream.settings.kafka import KafkaSettings
 from assort_stream.settings.redis import RedisSettings
+from assort_stream.settings.registry import RegistrySettings
 
 
 def cache_dir() -> Path:
@@ -18,7 +19,7 @@ def cache_dir() -> Path:
     return user_cache_path("assort-stream")
 
 
-class Connection(RedisSettings, KafkaSettings):
+class Connection(RegistrySettings, RedisSettings, KafkaSettings):
     """Where the servers are: what every command and the client need."""
 
     model_config = SettingsConfigDict(env_prefix="ASSORT_", env_ignore_empty=True, frozen=True)
@@ -69,7 +70,9 @@ class Connection(RedisSettings, KafkaSettings):
 
     def passwords(self) -> list[str]:
         """What must never reach a log."""
-        return [secret for secret in (*self.kafka_secrets(), *self.redis_secrets()) if secret]
+        return list(
+            filter(None, self.kafka_secrets() + self.redis_secrets() + self.registry_secrets())
+        )
 
 
 class Settings(Connection):

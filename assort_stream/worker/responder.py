@@ -14,6 +14,7 @@ from assort_stream.messages.sessions import Answer, Session, decode_session
 from assort_stream.models.source import Models
 from assort_stream.serving.answers import answer_all, revenue_lost
 from assort_stream.settings import Settings
+from assort_stream.transport.registry import decoder_for
 from assort_stream.transport.sizes import SizeLimits
 from assort_stream.transport.topics import Record, Unreadable
 from assort_stream.worker import metrics
@@ -21,6 +22,8 @@ from assort_stream.worker.ignored import report_ignored
 from assort_stream.worker.outputs import KNOWN_TIMES, Outputs
 
 log = structlog.get_logger()
+
+_SCHEMA_PATIENCE_SECONDS = 0.25
 
 
 class Paused(Unavailable):
@@ -32,6 +35,7 @@ class Responder:
 
     def __init__(self, settings: Settings, models: Models, limits: SizeLimits) -> None:
         self._settings, self._models, self._limits = settings, models, limits
+        self.decoder = decoder_for(settings, _SCHEMA_PATIENCE_SECONDS)
 
     def respond(self, records: Sequence[Record], snapshot: Snapshot, stale: bool) -> Outputs:
         """One result or dead letter for each record. Raises Paused."""
@@ -83,10 +87,12 @@ class Responder:
                     raise BadInput(record.cause)
                 if earliest <= record.timestamp < oldest:
                     raise BadInput(f"expired: the event is older than {max_age:g} s")
-                sessions.append(decode_session(record.value, ignored))
+                sessions.append(decode_session(record.value, ignored, self.decoder))
                 events.append(record)
             except BadInput as error:
                 outputs.add_dead_letter(record, str(error))
+            except Unavailable as error:
+                raise Paused(error) from None
         report_ignored(ignored)
         return events, sessions
 

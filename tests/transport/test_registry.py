@@ -1,0 +1,136 @@
+"""Avro from Confluent's own serializer, with its schemas in a real registry."""
+
+import json
+import signal
+from collections import Counter
+from decimal import Decimal
+
+import pytest
+from confluent_kafka.schema_registry import Schema, SchemaReference, SchemaRegistryClient
+from confluent_kafka.schema_registry.avro import AvroSerializer
+from confluent_kafka.serialization import MessageField, SerializationContext
+
+from assort_stream import BadInput, Unavailable
+from assort_stream.messages.sessions import Session, decode_session
+from assort_stream.messages.updates import Item, decode_update, update_of
+from assort_stream.settings import Connection
+from assort_stream.transport.registry import decoder_for
+from schemas.files import FOLDER
+from schemas.samples import samples
+from tests.support.registry import Apicurio
+from tests.support.shop import eventually, logged, unpack
+
+pytestmark = [pytest.mark.servers, pytest.mark.xdist_group("registry")]
+
+
+@pytest.fixture(scope="module")
+def registry(tmp_path_factory):
+    with Apicurio(tmp_path_factory.mktemp("registry")) as running:
+        running.client = SchemaRegistryClient({"url": running.url, "timeout": 120})
+        yield running
+
+
+def serialized(registry, topic, schema, fields):
+    schema = (FOLDER / f"avro/{schema}.avsc").read_text() if isinstance(schema, str) else schema
+    serialize = AvroSerializer(
+        registry.client, json.dumps(schema) if type(schema) is dict else schema
+    )
+    return serialize(fields, SerializationContext(topic, MessageField.VALUE))
+
+
+def decoder(url):
+    return decoder_for(Connection.load(schema_registry_url=url, connect_timeout=120))
+
+
+def test_every_example_means_the_same_in_the_shipped_schemas(registry):
+    decode, ignored = decoder(registry.url), Counter()
+    for name, fields in samples().items():
+        if name == "session":
+            value = serialized(registry, name, name, fields | {"session_id": "s" * 64})
+            assert decode_session(value, ignored, decode) == Session.of(
+                fields | {"session_id": "s" * 64}
+            )
+        elif name.startswith("update"):
+            value = serialized(registry, "update", "update", fields)
+            assert decode_update(None, value, ignored, decode) == update_of(fields)
+    assert not ignored
+
+
+def test_a_pipelines_own_schema_with_a_reference_a_decimal_and_an_envelope(registry):
+    price = {"type": "bytes", "logicalType": "decimal", "precision": 9, "scale": 2}
+    when = {"type": "long", "logicalType": "timestamp-millis"}
+    columns = {"type": "string", "id": "int", "price": price, "changed": when}
+    row = {
+        "type": "record",
+        "name": "Row",
+        "fields": [{"name": n, "type": t} for n, t in columns.items()],
+    }
+    registry.client.register_schema("row", Schema(json.dumps(row)))
+    fields = [{"name": "op", "type": "string"}, {"name": "after", "type": ["null", "Row"]}]
+    envelope = json.dumps({"type": "record", "name": "Envelope", "fields": fields})
+    after = {"type": "item", "id": 7, "price": Decimal("4.50"), "changed": 2**62}
+    schema = Schema(envelope, "AVRO", [SchemaReference("Row", "row", 1)])
+    value = serialized(registry, "rows", schema, {"op": "c", "after": after})
+    assert decode_update(b"item:7", value, None, decoder(registry.url)) == Item(id="7", price=4.5)
+
+
+def test_what_can_never_be_read_is_bad_input_and_what_may_yet_be_is_not(registry):
+    def record(name, kind):
+        return {"type": "record", "name": name, "fields": [{"name": "x", "type": kind}]}
+
+    decode, good = (
+        decoder(registry.url),
+        serialized(registry, "session", "session", {"session_id": "s"}),
+    )
+    for value, cause in {
+        b"\x00\x7f\x00\x00\x01\x02s": "does not have it",
+        good[:-1]: "does not fit",
+        good + b"\x00": "nothing after it",
+        good[:5] + b"\xfe" * 8 + b"\x01": "does not fit",
+        serialized(
+            registry, "a", record("A", {"type": "array", "items": "null"}), {"x": []}
+        ): "no bytes",
+        serialized(registry, "b", record("B", ["null", "B"]), {"x": None}): "recursive",
+    }.items():
+        with pytest.raises(BadInput, match=cause):
+            decode_session(value, None, decode)
+    lost = decoder(registry.url.replace("//", "//shop:s3cret@") + "/wrong")
+    assert decode_session(good[:5] + b'{"session_id": "j"}', None, lost).session_id == "j"
+    with pytest.raises(Unavailable, match="check its URL") as refusal:
+        decode_session(good, None, lost)
+    assert "s3cret" not in str(refusal.value)
+
+
+def test_events_with_a_new_schema_wait_for_the_registry_and_the_others_do_not(registry, shop):
+    own = {
+        "type": "record",
+        "name": "Visit",
+        "fields": [{"name": n, "type": "string"} for n in ("sessionId", "eventId")],
+    }
+    known, known_again, new = (
+        serialized(registry, "session", "session", {"session_id": "s", "event_id": "first"}),
+        serialized(registry, "session", "session", {"session_id": "s", "event_id": "cached"}),
+        serialized(registry, "visit", own, {"sessionId": "s", "eventId": "waited"}),
+    )
+    sold_out = serialized(
+        registry, "update", "update", {"type": "stock", "id": "wine", "in_stock": False}
+    )
+    shop.fill().producer.send(shop.settings.updates, sold_out, b"stock:wine").get(30)
+    worker = shop.worker("--schema-registry-url", registry.url)
+    shop.send(known, partition=0)
+    assert unpack(shop.result_of("first"))["assortment_id"] == "picnic"
+    registry.process.send_signal(signal.SIGSTOP)
+    try:
+        shop.send(new, partition=0)
+        eventually(lambda: logged(worker, "schema"))
+        shop.send(known_again, partition=1)
+        shop.result_of("cached")
+        eventually(lambda: shop.committed() == 2)
+        assert "schema" in worker.get("/readyz")[1]
+    finally:
+        registry.process.send_signal(signal.SIGCONT)
+    shop.result_of("waited")
+    eventually(worker.is_ready)
+    assert (len(shop.results()), shop.dead_letters()) == (3, [])
+    shown = shop.run("catalog", "show", "--json", ASSORT_SCHEMA_REGISTRY_URL=registry.url).stdout
+    assert json.loads(shown)["out_of_stock"] == ["wine"]
