@@ -28,7 +28,7 @@ def as_floats(name: str, values: ArrayLike, dimensions: int) -> Floats:
 
 def check_amounts(name: str, values: Floats, positions: Positions | None = None) -> None:
     """Refuse a negative, NaN or infinite value, anywhere or only at `positions`."""
-    if _look_fine(values) if positions is None else _look_fine_at(values, positions):
+    if look_fine(values) if positions is None else _look_fine_at(values, positions):
         return
     wrong = np.flatnonzero(~((values >= 0) & (values <= MAX_NUMBER)))
     if len(wrong):  # or it was only a -0.0
@@ -92,7 +92,7 @@ def _drop_repeats(start: Offsets, items: Positions, item_count: int) -> None:
 
 
 @kernel
-def _look_fine(values: Floats) -> bool:
+def look_fine(values: Floats) -> bool:
     bits, highest = values.view(np.uint64), np.uint64(0)
     for place in range(len(bits)):
         highest = max(highest, bits[place])

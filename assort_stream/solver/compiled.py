@@ -1,10 +1,13 @@
 """How kernels are compiled.
 
-numba's cache notices a change only in the kernel's own file, so a kernel calls no kernel from
-another file. None uses fastmath: NaN and -inf mark items that are not on offer.
+numba's cache notices a change only in the kernel's own file, so a kernel that calls into another
+file must say so with `calling`. None uses fastmath: NaN and -inf mark items that are not on offer.
 """
 
 from collections.abc import Callable
+from hashlib import sha256
+from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
@@ -36,6 +39,17 @@ def step(function: _Function) -> _Function:
 def long_kernel(function: _Function) -> _Function:
     """A kernel that builds an index, and lets the serving thread run meanwhile."""
     return _compile(function, nogil=True)
+
+
+def calling(module: ModuleType) -> Callable[[_Function], _Function]:
+    """Put the digest of a module in a kernel's name, under which numba caches it."""
+    digest = sha256(Path(str(module.__file__)).read_bytes()).hexdigest()[:8]
+
+    def rename(function: _Function) -> _Function:
+        function.__qualname__ += f"_{digest}"
+        return function
+
+    return rename
 
 
 def _prefetch(typing_context: Any, array: Any, index: Any) -> Any:

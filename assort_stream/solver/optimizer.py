@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from assort_stream.errors import BadInput
+from assort_stream.limits import MAX_NUMBER
 from assort_stream.solver import arrays
 from assort_stream.solver.oracles import IndexName
 from assort_stream.solver.oracles.annoy import AnnoyOracle
@@ -18,6 +19,7 @@ from assort_stream.solver.oracles.capacity import CapacityOracle, Quotas
 from assort_stream.solver.oracles.exact import ExactOracle
 from assort_stream.solver.oracles.forests import build_forests, open_forests
 from assort_stream.solver.oracles.groups import group_sets
+from assort_stream.solver.oracles.pruning import Found
 from assort_stream.solver.oracles.rules import Rules, check_count
 from assort_stream.solver.probe import (
     UNRESTRICTED,
@@ -31,6 +33,7 @@ from assort_stream.solver.probe import (
 from assort_stream.solver.search import Search, SearchName
 
 _ALWAYS_CHECKED = 4_096  # weights; in a longer vector, only those that some set uses
+_WORTH_A_BATCH = 16  # rows; the byte filter reads every head, however few of its lanes are in use
 
 
 def resolve_index(index: IndexName) -> Literal["exact", "annoy"]:
@@ -193,13 +196,32 @@ class Optimizer:
         each = arrays.as_floats("v0", v0, 0 if np.ndim(v0) == 0 else 1)
         if each.ndim and len(each) != len(rows):
             raise BadInput(f"there are {len(each)} values of v0 for {len(rows)} rows")
+        each = np.resize(each, len(rows))
         solutions: list[Solution] = []
         try:
-            for row, no_purchase in zip(rows, np.resize(each, len(rows)).tolist(), strict=True):
-                solutions.append(self.solve(row, no_purchase))
+            for number, (revenue, index, items) in enumerate(self._solve_together(rows, each)):
+                if index < 0:
+                    solutions.append(self.solve(rows[number], float(each[number])))
+                else:
+                    items.sort()
+                    solutions.append(Solution(items, revenue, revenue, index))
         except BadInput as error:
             raise BadInput(f"row {len(solutions)}: {error}") from None
         return solutions
+
+    def _solve_together(self, rows: Floats, no_purchases: Floats) -> Sequence[Found]:
+        """Rows with no set are left to `solve`, which also names what is wrong with one."""
+        oracle = self._oracle
+        if (
+            isinstance(oracle, ExactOracle)
+            and len(oracle.positions)
+            and len(rows) >= _WORTH_A_BATCH
+            and rows.shape[1] == self._item_count
+            and ((no_purchases > 0) & (no_purchases <= MAX_NUMBER)).all()
+            and (self._shortcut or arrays.look_fine(rows.reshape(-1)))
+        ):
+            return oracle.best_sets(rows, no_purchases)
+        return [(0.0, -1, [])] * len(rows)
 
     def _restrictions(
         self,

@@ -9,6 +9,7 @@ from benchmarks.baselines.linear import LinearProgramme
 from benchmarks.baselines.literal_annoy import LiteralAnnoy
 from benchmarks.baselines.scan import Scan
 from benchmarks.baselines.static_mnl import static_mnl
+from benchmarks.baselines.vector_scan import VectorScan
 from benchmarks.instances import WEIGHT_MODELS, synthetic
 from benchmarks.race import race
 from tests.support.brute_force import awkward_sets, optimum, sets_within
@@ -38,6 +39,7 @@ def test_the_set_baselines_match_brute_force():
         sets = [np.array(items) for items in awkward_sets(rng, 12, 15)]
         best = optimum(sets, prices, weights, v0)
         assert Scan(prices, sets)(weights, v0) == pytest.approx(best)
+        assert VectorScan(prices, sets)(np.array([weights]), v0) == pytest.approx([best], rel=1e-5)
         # With fewer sets than neighbours asked for, Annoy cannot miss.
         assert LiteralAnnoy(prices, sets)(weights, v0) == pytest.approx(best, abs=0.1)
 

@@ -1,5 +1,6 @@
 """The approximate oracle: Annoy suggests groups, and each is rescored exactly."""
 
+from collections.abc import Iterator
 from math import inf, isqrt
 
 import numpy as np
@@ -59,7 +60,7 @@ class _Walk:
         self._table = sets.table_for(customer, restrictions)
         self._claims = np.ones(len(sets.positions))
         self._seen = np.zeros(len(sets.groups.head_start) - 1, np.bool_)
-        self._turn = 0
+        self._turn, self._unseen = 0, len(self._seen)
         self._exhausted = False
         self._best = no_set()
 
@@ -69,36 +70,40 @@ class _Walk:
         leaders, gains, hope = _leaders(self._table, threshold, self._oracle.widest)
         if hope < self._no_purchase * threshold:
             return self._best  # not even the best items together would do
-        candidates: list[int] = []
-        for _ in range(1 if self._turn else _OPENING_TURNS):
-            candidates += self._neighbours(leaders, gains)
-        self._rescore(candidates)
+        new_groups = 0
+        for candidates in self._neighbours(leaders, gains, 1 if self._turn else _OPENING_TURNS):
+            new_groups += self._rescore(candidates)
+            if not self._unseen:
+                break
+        # In a small collection, asking again would bring only groups that are already scored.
+        self._exhausted = not (new_groups and self._unseen)
         if self._best.revenue == -inf:
             # Every candidate has an item off offer. Only the exact index can tell if all sets do.
             self._best = _exact_but_unproven(self._oracle.sets, *self._request)
             self._exhausted = True
         return self._best
 
-    def _neighbours(self, leaders: NDArray[np.int64], gains: Floats) -> list[int]:
+    def _neighbours(
+        self, leaders: NDArray[np.int64], gains: Floats, turns: int
+    ) -> Iterator[list[int]]:
         forests, count = self._oracle.forests, self._oracle.candidates
-        forest = self._turn % FORESTS
-        together, focused = _queries(forests.directions[forest], leaders, gains, self._claims)
-        ask = forests.indexes[forest].get_nns_by_vector
-        groups: list[int] = ask(focused, count, count)
-        if self._turn < FORESTS:
-            groups += ask(together, count, count)
-        self._turn += 1
-        return groups
+        for turn in range(self._turn, self._turn + turns):
+            forest, self._turn = turn % FORESTS, turn + 1
+            together, focused = _queries(forests.directions[forest], leaders, gains, self._claims)
+            for query in (focused, together) if turn < FORESTS else (focused,):
+                yield forests.indexes[forest].get_nns_by_vector(query, count, count)
 
-    def _rescore(self, candidates: list[int]) -> None:
+    def _rescore(self, candidates: list[int]) -> int:
+        """Returns how many of the groups were new."""
         sets, floor = self._oracle.sets, max(self._best.revenue, -1.0)
         groups = np.fromiter(candidates, np.int64, len(candidates))
         groups = groups[~self._seen[groups]]
         self._seen[groups] = True
-        self._exhausted = not len(groups)  # in a small collection, more of the same is no use
+        self._unseen -= len(groups)
         revenue, row, items = best_among(sets.index, groups, self._table, self._no_purchase, floor)
         if row >= 0:
             self._best = Reply(revenue, items, sets.labels[row], inf)
+        return len(groups)
 
 
 def warm(sets: ExactOracle) -> None:

@@ -2,15 +2,18 @@
 
 from collections.abc import Sequence
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from assort_stream.solver.oracles.byte_filter import best_sets, items_of
 from assort_stream.solver.oracles.groups import Groups
 from assort_stream.solver.oracles.lookups import Lookups
 from assort_stream.solver.oracles.pruning import (
     Flags,
+    Found,
     Overrides,
     best_among,
     best_set,
@@ -72,6 +75,17 @@ class ExactOracle:
             return Reply(revenue, items, self.labels[row], revenue)
 
         return probe
+
+    def best_sets(self, matrix: Floats, no_purchases: Floats) -> list[Found]:
+        """Like `best_set` for each row of weights, but it may leave a row unsolved, as -1."""
+        holders = self._lookups.holders_of_items
+        revenues, winners, members = best_sets(
+            self.index, self._prices, *holders, matrix, no_purchases
+        )
+        start, flat = (array.tolist() for array in items_of(self.index, winners, members))
+        rows = np.where(members < 0, -1, self.groups.rows[members])
+        items = [flat[first:end] for first, end in pairwise(start)]
+        return list(zip(revenues.tolist(), rows.tolist(), items, strict=True))
 
     def table_for(self, customer: Preferences, restrictions: Restrictions) -> Floats:
         prices, own = self._prices_under(restrictions), self._overrides_of(customer)

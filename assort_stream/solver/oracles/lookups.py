@@ -45,7 +45,7 @@ class Lookups:
         items = self.items_at(required)
         if len(items) < len(required):
             return np.empty(0, np.int64), alive
-        start, holders = self._holders
+        start, holders = self.holders_of_items
         rarest = items[(start[items + 1] - start[items]).argmin()]
         groups = self._groups
         return _holding(
@@ -54,7 +54,7 @@ class Lookups:
         )  # fmt: skip
 
     @cached_property
-    def _holders(self) -> tuple[Offsets, Positions]:
+    def holders_of_items(self) -> tuple[Offsets, Positions]:
         """For each item, the groups whose head holds it."""
         sizes, items = np.diff(self._groups.head_start), self._groups.head_items
         owners = np.repeat(np.arange(len(sizes), dtype=np.int32), sizes)

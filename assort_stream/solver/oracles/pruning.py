@@ -32,7 +32,7 @@ _REACHED = np.uint64(
 )  # of four 16-bit counters, the bits worth _UNITS or more
 _AHEAD = 32  # how many turns early a loop asks for what it will read
 _LEAF = 4  # so few members are added up, not split further
-_STACK = 2 * MASK_BITS + 2
+STACK = 2 * MASK_BITS + 2
 
 
 @kernel
@@ -127,7 +127,7 @@ def _greatest_gain(
 
 
 @step
-def _best_member(
+def best_member(
     groups: Groups,
     alive: Flags,
     group: int,
@@ -157,7 +157,7 @@ def _best_member(
 
 
 @step
-def _may_beat(
+def may_beat(
     groups: Groups,
     group: int,
     entry: int,
@@ -258,7 +258,7 @@ def best_set(
     Each block is sieved if its heavy items' lists are shorter than the block, and scanned if not.
     """
     groups, alive, positions = Groups(*index[0]), index[1], index[2]
-    (table, valid), scratch = tabulate(positions, prices, weights, own), np.empty((6, _STACK))
+    (table, valid), scratch = tabulate(positions, prices, weights, own), np.empty((6, STACK))
     widest = min(len(groups.head_start), 1 << 16) + 16 if len(groups.lists) else 0
     counters, survivors = np.empty(widest, np.uint16), np.empty(widest, np.uint16)
     heavy, heavy_count = np.empty(len(table), np.uint32), 0
@@ -295,8 +295,8 @@ def best_set(
                 head = survivors[place]
                 prefetch(groups.head_items, entry + survivors[min(place + 16, count - 1)] * size)
             group = first + head
-            if _may_beat(groups, group, entry + head * size, size, table, threshold, target):
-                revenue, member = _best_member(
+            if may_beat(groups, group, entry + head * size, size, table, threshold, target):
+                revenue, member = best_member(
                     groups, alive, group, table, no_purchase, threshold, scratch
                 )
                 if member >= 0:
@@ -312,13 +312,13 @@ def best_among(
 ) -> Found:
     """Like `best_set`, but within the candidate groups alone."""
     groups, alive, positions = Groups(*index[0]), index[1], index[2]
-    scratch = np.empty((6, _STACK))
+    scratch = np.empty((6, STACK))
     best, best_group, best_revenue = -1, -1, -inf
     for group in candidates:
         entry = groups.head_start[group]
         size = groups.head_start[group + 1] - entry
-        if _may_beat(groups, group, entry, size, table, threshold, no_purchase * threshold):
-            revenue, member = _best_member(
+        if may_beat(groups, group, entry, size, table, threshold, no_purchase * threshold):
+            revenue, member = best_member(
                 groups, alive, group, table, no_purchase, threshold, scratch
             )
             if member >= 0:
