@@ -29,6 +29,7 @@ class Connection(RegistrySettings, RedisSettings, KafkaSettings):
     updates_topic: Name | None = setting(None, "Instead of PREFIX.updates.")
     assortments_topic: Name | None = setting(None, "Instead of PREFIX.assortments.")
     dead_letters_topic: Name | None = setting(None, "Instead of PREFIX.dead-letters.")
+    feedback_topic: Name | None = setting(None, "Instead of PREFIX.feedback.")
     connect_timeout: Seconds = setting(10.0, "Seconds to wait for a server before giving up.")
 
     @classmethod
@@ -40,8 +41,9 @@ class Connection(RegistrySettings, RedisSettings, KafkaSettings):
             first = error.errors()[0]  # never its input, which may be a secret
             problem = first["msg"].removeprefix("Value error, ")
             raise BadInput(f"ASSORT_{str(first['loc'][0]).upper()}: {problem}") from None
-        if len(set(settings.topics)) < len(settings.topics):
-            raise BadInput("the four topics must have different names")
+        names = [*settings.topics, *filter(None, [settings.feedback_topic])]
+        if len(set(names)) < len(names):
+            raise BadInput("the topics must have different names")
         return settings
 
     @property
@@ -61,7 +63,12 @@ class Connection(RegistrySettings, RedisSettings, KafkaSettings):
         return self.dead_letters_topic or f"{self.prefix}.dead-letters"
 
     @property
+    def feedback(self) -> str:
+        return self.feedback_topic or f"{self.prefix}.feedback"
+
+    @property
     def topics(self) -> list[str]:
+        """Those that a worker needs. Only learners read the feedback topic."""
         return [self.sessions, self.updates, self.assortments, self.dead_letters]
 
     @property
