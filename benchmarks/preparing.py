@@ -39,6 +39,7 @@ LAYOUTS = {
     "synthetic": Layout(("customer_id", "order_id"), "sku", ("segment", "category"), 3),
 }
 BARE, PREPARE, SEGMENTED = "polars read + bare pyfim", "`prepare`", "`prepare`, two segment columns"
+COUNTS = "`prepare --fit counts`"
 SUPPORT, MAX_SIZE = 2, 16
 
 
@@ -58,6 +59,7 @@ def run(quick: bool) -> str:
         cases = {
             BARE: (BARE, log, 1),
             PREPARE: (PREPARE, log, 1),
+            COUNTS: (COUNTS, log, 1),
             SEGMENTED: (SEGMENTED, log, 1),
             "`prepare`, unzipped": (PREPARE, once, 1),
             "`prepare`, unzipped, ten times the rows": (PREPARE, tenfold, 10),
@@ -120,7 +122,11 @@ def _work(layout: Layout, method: str, log: Path, support: int, out: Path) -> in
         return len(fim.fpgrowth(baskets, supp=-support, zmin=layout.min_size, zmax=MAX_SIZE))
     segments = layout.segments if method == SEGMENTED else ()
     options = Options(
-        min_support=support, min_size=layout.min_size, max_size=MAX_SIZE, segments=segments
+        min_support=support,
+        min_size=layout.min_size,
+        max_size=MAX_SIZE,
+        segments=segments,
+        fit="counts" if method == COUNTS else "auto",
     )
     return prepare(log, out, options).assortments
 

@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 from assort_stream.offline.fitting.model import NO_RELATED, Floats, decay, numbers
 from assort_stream.offline.sales import Sales
 
-MOST_RELATED = 50
+_MOST_RELATED = 50
 _LARGEST_BASKET = 200  # a larger one says little of any pair, and its pairs grow as its square
 _HALF_LIFE = 90  # days with sales
 _PRIOR_BASKETS = 20  # an item seen in few baskets adds little
@@ -58,7 +58,7 @@ def related_items(sales: Sales, shop_weights: Floats) -> pl.DataFrame:
         pairs = pairs.with_columns(worth=pairs["weight"] * worth[other])
         pairs = pairs.filter(pl.col("weight") > 0, pl.col("anchor") != pl.col("item"))
         pairs = pairs.sort("anchor", "worth", "item", descending=[False, True, False])
-        return pairs.filter(pl.int_range(pl.len()).over("anchor") < MOST_RELATED)
+        return pairs.filter(pl.int_range(pl.len()).over("anchor") < _MOST_RELATED)
 
     block = np.cumsum(np.bincount(item, size, item_count)) // _PAIRS_AT_ONCE
     edges = [0, *(np.flatnonzero(np.diff(block)) + 1), item_count]
