@@ -1,13 +1,13 @@
 """A small client for Python storefronts and model pipelines."""
 
+import os
 from collections.abc import Iterable, Mapping
 from contextlib import closing
-from threading import Lock
-from time import monotonic
+from threading import TIMEOUT_MAX
 from typing import Any, Self
 from uuid import uuid4
 
-from assort_stream.client.inbox import Inbox
+from assort_stream.client.kafka_link import KafkaLink
 from assort_stream.errors import BadInput
 from assort_stream.messages.fields import DEFAULT
 from assort_stream.messages.records import encode_record
@@ -15,11 +15,12 @@ from assort_stream.messages.sessions import Answer, Session
 from assort_stream.messages.updates import update_of
 from assort_stream.models.store import ModelStore
 from assort_stream.settings import Connection
-from assort_stream.transport.publisher import Publisher
+
+Ids = Iterable[str | int]
 
 
 class Client:
-    """Connects on first use. Threads may share one; a forked process needs its own.
+    """Connects on first use. Threads may share one, and it may be carried across a fork.
 
     Keyword arguments are the connection settings of docs/settings.md, in lower case, such as
     `kafka_bootstrap` and `redis_url`. What is not given comes from the environment.
@@ -28,9 +29,8 @@ class Client:
 
     def __init__(self, **settings: Any) -> None:
         self._settings = Connection.load(**settings)
-        self._publisher = Publisher(self._settings)
-        self._inbox: Inbox | None = None
-        self._lock = Lock()
+        # By process id: a forked child has its parent's sockets, but not the threads behind them.
+        self._links: dict[int, KafkaLink] = {}
 
     def __enter__(self) -> Self:
         return self
@@ -45,49 +45,69 @@ class Client:
         customer_id: str | int | None = None,
         segment: str | None = None,
         placement: str = DEFAULT,
-        exclude: Iterable[str | int] = (),
-        timeout: float = 5.0,
+        exclude: Ids = (),
+        cart: Ids = (),
+        viewed: Ids = (),
+        candidates: Ids | None = None,
+        categories: Ids | None = None,
+        require: Ids = (),
+        max_items: int | None = None,
+        timeout: float | None = None,
     ) -> Answer:
-        """Send one event and wait for its answer. `timeout` starts once the client is connected.
+        """Send one event and wait for its answer, for `timeout` seconds or else 5.
 
+        The timeout covers connecting, except that the first connection to a broker that has
+        answered in time may take up to `connect_timeout` more.
         An event that the worker refuses raises BadInput with the worker's reason.
         """
-        if isinstance(exclude, str):
-            raise BadInput("exclude must be a list of ids, not one string")
-        event_id = uuid4().hex
-        session = Session.of(
-            {
-                "event_id": event_id,
-                "session_id": session_id,
-                "customer_id": customer_id,
-                "segment": segment,
-                "placement": placement,
-                "exclude": list(exclude),
-            }
+        if timeout is not None and not abs(timeout) < TIMEOUT_MAX:
+            raise BadInput("timeout must be a finite number of seconds")
+        fields = {
+            "event_id": uuid4().hex,
+            "session_id": session_id,
+            "customer_id": customer_id,
+            "segment": segment,
+            "placement": placement,
+            "max_items": max_items,
+        }
+        lists = _as_lists(
+            exclude=exclude,
+            cart=cart,
+            viewed=viewed,
+            candidates=candidates,
+            categories=categories,
+            require=require,
         )
-        with self._lock:
-            inbox = self._inbox = self._inbox or Inbox(self._settings)
-        with inbox.expecting([event_id]) as (reply,):
-            deadline = monotonic() + timeout
-            self._publisher.sessions([session], timeout)
-            return inbox.wait(reply, deadline - monotonic())
+        return self._link().ask(Session.of(fields | lists, strict=True), timeout)
 
     def publish(self, updates: Iterable[Mapping[str, Any]]) -> None:
         """Validate all of these update messages, then publish them and wait for the broker."""
-        self._publisher.updates([update_of(dict(fields)) for fields in updates])
+        self._link().publish([update_of(dict(fields)) for fields in updates])
 
     def write_models(self, records: Iterable[Mapping[str, Any]]) -> None:
         """Validate all of these Redis records, then write them.
 
-        Each also has a `type`, "segment" or "customer", and an `id`.
+        Each also has a `type`, "segment", "customer" or "item", and an `id`.
         """
         encoded = [encode_record(dict(fields)) for fields in records]
         with closing(ModelStore.open(self._settings)) as store:
             store.write(encoded)
 
     def close(self) -> None:
-        with self._lock:
-            if self._inbox:
-                self._inbox.close()
-                self._inbox = None
-            self._publisher.close()
+        if link := self._links.pop(os.getpid(), None):
+            link.close()
+
+    def _link(self) -> KafkaLink:
+        process = os.getpid()
+        return self._links.get(process) or self._links.setdefault(
+            process, KafkaLink(self._settings)
+        )
+
+
+def _as_lists(**given: Ids | None) -> dict[str, Any]:
+    for name, ids in given.items():
+        if isinstance(ids, str | bytes):
+            raise BadInput(f"{name} must be a list of ids, not one string")
+        if not isinstance(ids, Iterable | None):
+            raise BadInput(f"{name} must be a list of ids")
+    return {name: list(ids) for name, ids in given.items() if ids is not None}
