@@ -1,14 +1,15 @@
 """`catalog apply`: a spreadsheet of prices or stock, as updates."""
 
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from assort_stream.cli import extras
 from assort_stream.cli.catalog import New, publish
 from assort_stream.cli.options import DryRun, with_settings
-from assort_stream.cli.reading import Decimal, Encoding, column_roles
+from assort_stream.cli.reading import Decimal, Encoding, MaxUnpacked, column_roles, print_audit
 from assort_stream.errors import BadInput
 from assort_stream.offline.tables.reading import Reading
 from assort_stream.settings import Connection
@@ -25,21 +26,33 @@ def apply(
     ] = None,
     encoding: Encoding = None,
     decimal: Decimal = None,
+    max_unpacked_mb: MaxUnpacked = Reading.max_unpacked_mb,
     new: New = False,
     dry_run: DryRun = False,
 ) -> None:
     """Apply a price list or a stock list from a spreadsheet."""
     extras.require("offline")
     from assort_stream.offline.logs import lists
+    from assort_stream.offline.logs.audit import Audit
     from assort_stream.ops import editing
 
     if not (prices or stock):
         raise BadInput("name a list with --prices or --stock")
     roles = column_roles(column)
 
-    def reading(other_role: str) -> Reading:
-        return Reading({r: name for r, name in roles.items() if r != other_role}, encoding, decimal)
+    def read(
+        reader: Callable[..., dict[str, Any]], path: Path | None, other: str
+    ) -> dict[str, Any]:
+        if path is None:
+            return {}
+        own = {role: name for role, name in roles.items() if role != other}
+        audit = Audit()
+        values = reader(
+            path, Reading(own, encoding, decimal, max_unpacked_mb=max_unpacked_mb), audit
+        )
+        print_audit(audit)
+        return values
 
-    new_prices = lists.read_price_list(prices, reading("stock")) if prices else {}
-    new_stock = lists.read_stock_list(stock, reading("price")) if stock else {}
+    new_prices = read(lists.read_price_list, prices, "stock")
+    new_stock = read(lists.read_stock_list, stock, "price")
     publish(settings, editing.changes_for(settings, new_prices, new_stock, allow_new=new), dry_run)

@@ -8,8 +8,8 @@ import polars as pl
 from assort_stream.errors import BadInput
 from assort_stream.offline.logs import columns
 from assort_stream.offline.logs.audit import Audit
-from assort_stream.offline.logs.lines import customer_ids
-from assort_stream.offline.logs.lists import read_flags
+from assort_stream.offline.logs.customers import customer_ids
+from assort_stream.offline.logs.wanted import in_impressions
 from assort_stream.offline.options import Options
 from assort_stream.offline.sales import (
     Sales,
@@ -19,9 +19,11 @@ from assort_stream.offline.sales import (
     segment_numbers,
 )
 from assort_stream.offline.tables.files import open_file
+from assort_stream.offline.tables.flags import read_flags
 from assort_stream.offline.tables.headers import NoHeader
 from assort_stream.offline.tables.numbers import BLANKS
-from assort_stream.offline.tables.table import LIST_SEPARATOR, Table, read_table
+from assort_stream.offline.tables.records import LIST_SEPARATOR
+from assort_stream.offline.tables.table import Table, read_table
 
 _NOTHING = (*BLANKS, "nothing", "no purchase", "no_purchase")
 _LAYOUTS = "give it the columns shown and bought, or impression, product and bought (see --column)"
@@ -36,13 +38,16 @@ class Impressions:
 
 
 def read_impressions(path: Path, sales: Sales, options: Options, audit: Audit) -> Impressions:
-    wanted = columns.in_impressions(options.reading.columns, options.segments)
+    wanted = in_impressions(options.reading.columns, options.segments)
     try:
-        table = read_table(open_file(path, options.reading.encoding), wanted)
+        table = read_table(open_file(path, options.reading), wanted)
     except NoHeader as header:
         raise BadInput(f"{path.name} has no known column among {header}: {_LAYOUTS}") from None
     roles = table.columns.keys()
-    people = {"customer": customer_ids(table), "segment": columns.segment_names(table)}
+    people = {
+        "customer": customer_ids(table, options.reading, audit),
+        "segment": columns.segment_names(table),
+    }
     table = replace(table, rows=table.rows.with_columns(**people))
     if roles >= {"impression", "product", "bought"}:
         shown = _from_product_rows(table, options, audit)

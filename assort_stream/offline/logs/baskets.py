@@ -3,19 +3,22 @@
 import csv
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import polars as pl
 
 from assort_stream.errors import BadInput
 from assort_stream.limits import MAX_ID_LENGTH
-from assort_stream.offline.logs import columns
 from assort_stream.offline.logs.audit import Audit
+from assort_stream.offline.logs.fees import keep_products
+from assort_stream.offline.logs.layouts import as_order_lines, holds_lists, names_a_list
 from assort_stream.offline.logs.lines import order_lines
+from assort_stream.offline.logs.wanted import in_log
 from assort_stream.offline.tables.files import File, open_file
-from assort_stream.offline.tables.headers import ROWS_SEARCHED, NoHeader
+from assort_stream.offline.tables.headers import ROWS_SEARCHED, NoHeader, Wanted
 from assort_stream.offline.tables.reading import Reading
-from assort_stream.offline.tables.table import read_table
+from assort_stream.offline.tables.table import Table, read_grid, read_table
 
 _COMMENTS = ("#", "%", "@")
 _DETECT = Reading()
@@ -33,23 +36,61 @@ def read_lines(
     path: Path, reading: Reading, segments: Sequence[str] = (), *, dated: bool = False
 ) -> tuple[pl.DataFrame, Audit]:
     """A basket is the lines that share `basket` and `customer`; see `order_lines`."""
-    file = open_file(path, reading.encoding)
+    file = open_file(path, reading)
     audit = Audit(guessed_encoding=file.guessed_encoding)
     try:
-        table = read_table(file, columns.in_log(reading.columns, segments))
+        table = _read_log(file, in_log(reading, segments), reading.columns.get("items"), audit)
     except NoHeader as header:
-        if file.kind != "text" or reading.columns or segments or _is_rectangular(file):
+        named = reading.only or any(not role.startswith("list-") for role in reading.columns)
+        if file.kind != "text" or named or segments or _is_rectangular(file):
             raise BadInput(
                 f"{file.name} has too few known columns among {header}: give --column product=NAME,"
-                " and the same for basket and price (a log of sets shown goes in --impressions)"
+                " and the same for basket and price. If it has no header, count its columns, as in"
+                " --column basket=#1 --column product=#2. A log of sets shown goes in --impressions"
             ) from None
         if dated:
             raise BadInput(f"{file.name} has one basket a line, so no dates to split by") from None
         lines = _basket_lines(file)
+        first = lines.filter(pl.col("basket") == pl.col("basket").min())["product"]
+        if len(first) == 1 and names_a_list(first[0]):
+            lines = lines.slice(1)
+            audit.notes.append(f"Each line below {first[0]!r} was read as a basket.")
+        else:
+            audit.notes.append("There is no header, so each line was read as a basket.")
         audit.lines = len(lines)
-        return lines, audit
-    del file  # the largest thing in memory
-    return order_lines(table, reading, audit, dated=dated), audit
+        lines = keep_products(lines, reading, audit)
+    else:
+        del file  # the largest thing in memory
+        lines = order_lines(table, reading, audit, dated=dated)
+    audit.check_kept(path.name, len(lines), reading.max_left_out)
+    return lines, audit
+
+
+def _read_log(file: File, wanted: Wanted, items: str | None, audit: Audit) -> Table:
+    """The log with a row for each order line, whichever way it is laid out."""
+    given = [name for name in wanted.given.values() if name]
+    if given and all(re.fullmatch(r"#\d+", name) for name in given):
+        return read_grid(file).table(wanted)
+    if items:
+        return _rearranged(file, wanted, items, audit) or read_table(file, wanted)
+    try:
+        table = read_table(file, wanted)
+    except NoHeader:
+        with suppress(BadInput):  # baskets of many sizes need not make a grid
+            if rearranged := _rearranged(file, wanted, None, audit):
+                return rearranged
+        raise
+    role = next((role for role in ("product", "name") if role in table.columns), None)
+    if role is None:
+        return _rearranged(file, wanted, None, audit) or table
+    if holds_lists(table.rows[role]) and role not in wanted.given:
+        return _rearranged(file, wanted, table.columns[role], audit) or table
+    return table
+
+
+def _rearranged(file: File, wanted: Wanted, items: str | None, audit: Audit) -> Table | None:
+    grid = as_order_lines(read_grid(file), items, audit)
+    return grid.table(wanted) if grid else None
 
 
 def _opening(file: File) -> list[str]:

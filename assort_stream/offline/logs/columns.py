@@ -1,11 +1,7 @@
-"""The usual names of the columns, best first, and the table that they pick out of a file."""
-
-from collections.abc import Mapping, Sequence
+"""The usual names of the columns, best first."""
 
 import polars as pl
 
-from assort_stream.errors import BadInput
-from assort_stream.offline.tables.headers import Wanted, plain
 from assort_stream.offline.tables.table import Table
 
 
@@ -15,18 +11,18 @@ def _with_id(stems: str) -> str:
 
 
 PRODUCT = (
-    f"sku {_with_id('sku product item stock article prod variant')} lineitemsku variantsku"
-    " productsku itemsku upc ean gtin barcode asin artikelnummer artikelnr product item article"
-    " artikel produit producto"
+    f"sku sellersku {_with_id('sku product item stock article prod variant')} lineitemsku"
+    " variantsku productsku itemsku upc ean gtin barcode asin artikelnummer artikelnr product"
+    " item article artikel produit producto merchantsku"
 )
 NAME = (
     "productname itemname lineitemname producttitle productdescription itemdescription"
-    " description title bezeichnung"
+    " description title bezeichnung itemtitle menuitem orderitemname artikelname"
 )
 CUSTOMER = (
     f"{_with_id('customer cust client user member household shopper buyer')} customer client user"
     " member household shopper kundennummer kundennr kunde cliente customeremail email"
-    " customername"
+    " customername billingemail buyeremail buyeruserid buyerusername buyer visitorid"
 )
 UNIT_PRICE = (
     "unitprice priceperunit priceeach itemprice lineitemprice productprice unitpriceusd listprice"
@@ -36,18 +32,24 @@ EITHER_PRICE = "price salesprice saleprice sellingprice netprice preis prix prec
 QUANTITY = (
     "quantity qty lineitemquantity itemquantity productquantity quantityordered orderquantity"
     " quantitysold qtyordered units unitssold menge anzahl quantite cantidad"
+    " quantitypurchased quantityshipped itemqty productqty pcs pieces"
 )
+# Often a unit price, but at times the shop's cost or a tax rate, so other money comes first.
+RATE = "itemcost rate unitrate soldfor regularprice baseprice"
+VARIANT = "pricepointname variationname varianttitle variantname lineitemvariant"
 SEGMENT = "segment customersegment"
 LOG = {
-    "basket": f"name {_with_id('order basket invoice receipt transaction bill cart ticket')}"
-    " order basket invoice receipt transaction cart ordername bestellnummer rechnungsnummer",
+    "basket": f"{_with_id('order basket invoice receipt transaction bill cart ticket')}"
+    " order basket invoice receipt transaction cart ordername bestellnummer rechnungsnummer"
+    " amazonorderid incrementid orderincrementid checkid checknumber saleid salesordernumber",
     "customer": CUSTOMER,
     "product": PRODUCT,
     "name": NAME,
     "quantity": QUANTITY,
     "price": f"{UNIT_PRICE} {EITHER_PRICE}",
     "total": "linetotal lineamount linevalue lineprice itemtotal extendedprice totalprice"
-    " salesvalue salesamount netsales sales revenue totalamount subtotal total gesamtpreis umsatz",
+    " salesvalue salesamount netsales sales revenue totalamount subtotal total gesamtpreis umsatz"
+    " rowtotal orderlinetotal itemsubtotal productsales grosssales grossamount grossamt netamount",
     "amount": "amount betrag montant importe",  # a quantity in some logs, and money in others
     "date": "date orderdate invoicedate transactiondate transactiondt purchasedate salesdate"
     " saledate createdat orderedat ordertime datetime timestamp transactiontime eventtime"
@@ -67,28 +69,6 @@ IMPRESSIONS = {
     "customer": CUSTOMER,
     "segment": SEGMENT,
 }
-_ROLES = [role for role in {**LOG, **IMPRESSIONS} if role not in ("amount", "segment")]
-
-
-def in_log(given: Mapping[str, str], segments: Sequence[str]) -> Wanted:
-    for role in given:
-        if role not in _ROLES:
-            raise BadInput(f"--column has no role {role!r}: choose from {', '.join(_ROLES)}")
-    chosen = {role: name for role, name in given.items() if role in LOG}
-    shopify = {"name": "lineitemquantity"}  # whose exports call the order's number "Name"
-    return Wanted(LOG, chosen | _segment_roles(segments), least=2, only_beside=shopify)
-
-
-def in_impressions(given: Mapping[str, str], segments: Sequence[str]) -> Wanted:
-    """What the user named in the log is looked for here too, but need not be there."""
-    usual = {role: f"{plain(given.get(role, ''))} {names}" for role, names in IMPRESSIONS.items()}
-    usual |= {role: plain(name) for role, name in _segment_roles(segments).items()}
-    return Wanted(usual, {role: name for role, name in given.items() if role not in LOG})
-
-
-def _segment_roles(segments: Sequence[str]) -> dict[str, str]:
-    named = {f"segment {number}": name for number, name in enumerate(segments, 1)}
-    return {"segment": "", **named} if named else {}
 
 
 def segment_names(table: Table) -> pl.Expr:

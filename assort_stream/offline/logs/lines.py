@@ -1,4 +1,4 @@
-"""The order lines of a log: which columns hold them, and which of them are purchases."""
+"""The order lines of a log: from a table of text to the purchases in it."""
 
 from dataclasses import replace
 
@@ -7,115 +7,95 @@ import polars as pl
 from assort_stream.errors import BadInput
 from assort_stream.offline.logs import columns
 from assort_stream.offline.logs.audit import Audit
+from assort_stream.offline.logs.customers import customer_ids
+from assort_stream.offline.logs.fees import keep_products
+from assort_stream.offline.logs.prices import settle_money, unit_prices
+from assort_stream.offline.logs.receipts import split_receipts
+from assort_stream.offline.logs.roles import settle_roles
+from assort_stream.offline.logs.statuses import keep_purchases
 from assort_stream.offline.tables.dates import read_days
-from assort_stream.offline.tables.headers import plain
-from assort_stream.offline.tables.numbers import BLANKS, read_numbers
+from assort_stream.offline.tables.headers import listed
 from assort_stream.offline.tables.reading import Reading
 from assort_stream.offline.tables.table import Table
 
-_GUESTS = (*BLANKS, "guest", "anonymous")
+_ONLY_FOR_BASKETS = ("store", "till", "time")
 
 
 def order_lines(table: Table, reading: Reading, audit: Audit, *, dated: bool) -> pl.DataFrame:
-    """The lines that are purchases: basket, customer, segment, product, and price.
+    """The lines that are purchases: basket, customer, segment, product and price.
 
     Name, category and day are there if the log has them; `dated` insists on the day.
     A line with no price has a null one.
     """
-    table = _settle_roles(table, reading)
+    if table.rows.is_empty():
+        raise BadInput(f"{table.source} has no rows below its header")
+    audit.lines, audit.header = len(table.rows), listed(table.header)
+    table = settle_roles(_without_repeated_headers(table, audit), reading, audit)
+    by_day = _check_baskets(table, dated=dated)
+    table = keep_purchases(table, reading, audit)
+    key = "date" if by_day else "basket"
+    rows = audit.leave_out(table.rows, pl.col("product").is_null(), "lines with no product")
+    table = replace(
+        table, rows=audit.leave_out(rows, pl.col(key).is_null(), f"lines with no {key}")
+    )
+
+    table = table.with_cells(
+        *(table.ids(role) for role in ("product", "basket", "category") if role in table.columns),
+        customer=customer_ids(table, reading, audit),
+        segment=columns.segment_names(table),
+    )
+    table = replace(table, rows=keep_products(table.rows, reading, audit))
+    table, in_order = _with_days(table, reading, audit, dated=dated)
+    if by_day:
+        rows = audit.leave_out(table.rows, pl.col("day").is_null(), "lines with no date")
+    else:
+        rows = split_receipts(table, reading, audit)
+    table = replace(table, rows=rows).without(*_ONLY_FOR_BASKETS)
+    table = unit_prices(settle_money(table, reading, audit), reading, audit)
+    audit.columns = table.columns
+    rows = _day_baskets(table.rows, audit) if by_day else _named_baskets(table.rows, audit)
+    return rows if in_order else rows.drop("day", strict=False)
+
+
+def _without_repeated_headers(table: Table, audit: Audit) -> Table:
+    """Exports that were joined into one file have a header each."""
+    role = next((role for role in ("product", "name") if role in table.columns), None)
+    if role is None:
+        return table
+    repeated = pl.col(role) == table.columns[role]
+    return replace(table, rows=audit.set_aside(table.rows, repeated, "repeated headers"))
+
+
+def _check_baskets(table: Table, *, dated: bool) -> bool:
+    """Whether a basket is a customer's day, for want of a column that names it."""
     roles = table.columns
-    by_day = "basket" not in roles
-    if by_day and not ("customer" in roles and "date" in roles):
-        raise table.lacks("basket, nor a customer and a date,", "give --column basket=NAME")
+    if "basket" not in roles and not ("customer" in roles and "date" in roles):
+        missing = " and ".join(f"--column {r}=NAME" for r in ("customer", "date") if r not in roles)
+        remedy = f"give --column basket=NAME, or {missing} to make each customer's day a basket"
+        raise table.lacks("basket, nor a customer and a date,", remedy)
     if dated and "date" not in roles:
         raise table.lacks("date to split by", "give --column date=NAME")
-    audit.lines, audit.columns = len(table.rows), dict(roles)
-    product, key = pl.col("product"), "date" if by_day else "basket"
-    rows = audit.leave_out(table.rows, product.is_null(), "lines with no product")
-    rows = audit.leave_out(rows, product == roles["product"], "repeated headers")
-    rows = audit.leave_out(rows, pl.col(key).is_null(), f"lines with no {key}")
-    table = replace(table, rows=rows)
-
-    numeric = [role for role in ("quantity", "price", "total") if role in roles]
-    rows = read_numbers(table, numeric, reading.decimal).with_columns(
-        *(table.ids(role) for role in ("product", "basket", "category") if role in roles),
-        customer=customer_ids(table),
-        segment=columns.segment_names(table),
-        **{role: pl.lit(None, pl.Float64) for role in {"quantity", "price", "total"} - {*numeric}},
-    )
-    in_order = "date" in roles
-    if in_order:
-        try:
-            rows = rows.with_columns(day=read_days(table, reading.date_order, in_order=True))
-        except BadInput as problem:
-            if dated:
-                raise
-            if by_day:
-                rows = rows.with_columns(day=read_days(table, reading.date_order, in_order=False))
-            in_order = False
-            audit.notes.append(f"The order of the days is unknown. {problem}.")
-    if by_day:
-        rows = audit.leave_out(rows, pl.col("day").is_null(), "lines with no date")
-    rows = _price(rows, reading, audit)
-    rows = _day_baskets(rows, audit) if by_day else _named_baskets(rows, audit)
-    usable = dated or (in_order and rows["day"].is_not_null().any())
-    return rows if usable else rows.drop("day", strict=False)
+    return "basket" not in roles
 
 
-def _settle_roles(table: Table, reading: Reading) -> Table:
-    """Give out the columns whose meaning depends on which others are there."""
-    roles, rows = dict(table.columns), table.rows
-    if "product" not in roles and "name" in roles:
-        roles["product"], rows = roles.pop("name"), rows.rename({"name": "product"})
-    if "product" not in roles:
-        raise table.lacks("product column", "give --column product=NAME")
-    if "price" in roles and "total" in roles:
-        total_is_meant = "total" in reading.columns and "price" not in reading.columns
-        del roles["price" if total_is_meant else "total"]
-    if amount := roles.pop("amount", None):
-        role = "quantity" if "price" in roles or "total" in roles else "total"
-        if role not in roles and role not in reading.columns:
-            roles[role], rows = amount, rows.with_columns(pl.col("amount").alias(role))
-    if rows.is_empty():
-        raise BadInput(f"{table.source} has no rows below its header")
-    return replace(table, columns=roles, rows=rows.select("row", *roles))
-
-
-def customer_ids(table: Table) -> pl.Series | pl.Expr:
-    """Null for a guest."""
-    if "customer" not in table.columns:
-        return pl.lit(None, pl.String)
-    ids = table.ids("customer")
-    distinct = ids.unique()
-    guests = distinct.filter(distinct.str.to_lowercase().is_in(_GUESTS))
-    return ids.set(ids.is_in(guests.implode()), None) if len(guests) else ids
-
-
-def _price(rows: pl.DataFrame, reading: Reading, audit: Audit) -> pl.DataFrame:
-    quantity, price, roles = pl.col("quantity"), pl.col("price"), audit.columns
-    rows = rows.with_columns(price=pl.coalesce("price", "total"))
-    rows = audit.leave_out(rows, (quantity < 0) | (price < 0), "returns and refunds")
-    rows = audit.leave_out(rows, quantity == 0, "lines with a zero quantity")
-    rows = audit.leave_out(rows, price == 0, "lines with a zero price")
-    vague = plain(roles.get("price", "")) in columns.EITHER_PRICE.split()
-    if vague and "price" not in reading.columns and _grows_with_quantity(rows):
-        roles["total"] = roles.pop("price")
-    if "total" in roles and "quantity" in roles:
-        rows = rows.with_columns(price / quantity)
-    if "price" in roles or "total" in roles:
-        audit.count("lines with no price: kept as purchases", rows["price"].null_count())
-    return rows
-
-
-def _grows_with_quantity(rows: pl.DataFrame) -> bool:
-    """Whether a "price" is the line's total: then within a product it rises with the quantity.
-
-    The slope of log price on log quantity is near 1 for totals, and 0 or less for unit prices.
-    """
-    logs = rows.head(200_000).select("product", pl.col("quantity", "price").log()).drop_nulls()
-    centred = logs.select(pl.exclude("product") - pl.exclude("product").mean().over("product"))
-    quantity, price = centred["quantity"], centred["price"]
-    return float((quantity * (price - quantity / 2)).sum()) > 1e-9
+def _with_days(table: Table, reading: Reading, audit: Audit, *, dated: bool) -> tuple[Table, bool]:
+    """The table with `day` if its dates can be read, and whether those days are in true order."""
+    if "date" not in table.columns:
+        return table, False
+    try:
+        days = read_days(table, reading.date_order, in_order=True)
+        return table.with_cells(day=days), dated or days.null_count() < len(days)
+    except BadInput as problem:
+        if dated:
+            raise
+        cause = str(problem).partition(". If that is the wrong column")[0]
+        audit.notes.append(f"The order of the days is unknown. {cause}.")
+    try:
+        return table.with_cells(day=read_days(table, reading.date_order, in_order=False)), False
+    except BadInput:
+        if "basket" not in table.columns:
+            raise
+    return table, False
 
 
 def _day_baskets(rows: pl.DataFrame, audit: Audit) -> pl.DataFrame:

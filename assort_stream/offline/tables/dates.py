@@ -21,6 +21,7 @@ _TIME = (
 )
 _UNIX_EPOCH = date(1970, 1, 1).toordinal()
 _EXCEL_EPOCH = date(1899, 12, 30).toordinal()
+_LONGEST_DATE = 80
 _LAST_COUNTED_DAY = 20_000  # a smaller number counts days from the log's start, not from Excel's
 
 
@@ -56,6 +57,24 @@ def read_days(table: Table, order: DateOrder | None, *, in_order: bool) -> pl.Se
             )
     ordinals = dates.replace_strict(texts, best, return_dtype=pl.Int32)
     return table.rows["date"].replace_strict(cells, ordinals, default=None, return_dtype=pl.Int32)
+
+
+def looks_like_date(text: str) -> bool:
+    """Whether this is a date spelled with a day, a month and a year. A bare number is not."""
+    if len(text) > _LONGEST_DATE:  # the patterns below take quadratic time
+        return False
+    text = re.sub(_TIME, "", text).strip()
+    spelled = re.fullmatch(r"\d{1,4}([-/.])\d\d?\1\d{2,4}|\d{4}/\d\d?/\d|.*[a-zA-Z]{3}.*\d\d", text)
+    return bool(spelled) and any(_day(text, order) for order in get_args(DateOrder))
+
+
+def minute_of_day(cells: pl.Expr) -> pl.Expr:
+    """Null where a cell has no time, or just the midnight that stands for none."""
+    parts = cells.str.extract_groups(r"(?i)([0-9]{1,2}):([0-9]{2})(?::[0-9.]+)? ?([ap]\.?m)?")
+    hour, minute = (parts.struct[at].cast(pl.Int64) for at in (0, 1))
+    half = parts.struct[2].str.to_lowercase().str.starts_with("p").cast(pl.Int64)
+    minutes = (hour % 12 + 12 * half).fill_null(hour) * 60 + minute
+    return pl.when(minutes.max() > 0).then(minutes)
 
 
 def day_name(day: int) -> str:

@@ -11,7 +11,14 @@ import polars as pl
 
 from assort_stream.errors import BadInput
 from assort_stream.offline.tables.files import File
-from assort_stream.offline.tables.headers import ROWS_SEARCHED, NoHeader, Row, Wanted, listed
+from assort_stream.offline.tables.headers import (
+    ROWS_SAMPLED,
+    ROWS_SEARCHED,
+    NoHeader,
+    Row,
+    Wanted,
+    listed,
+)
 
 _SEPARATORS = ",;\t| "
 _OPENING_BYTES = 200_000
@@ -19,19 +26,28 @@ _OPENING_BYTES = 200_000
 
 def read_delimited(file: File, wanted: Wanted) -> tuple[Row, dict[str, int], pl.DataFrame]:
     """The header, each role's position in it, and the roles' cells with their `row` numbers."""
-    lines = file.content[:_OPENING_BYTES].decode(errors="replace").split("\n")[:ROWS_SEARCHED]
-    splits = {mark: [_split(line, mark) for line in lines] for mark in _SEPARATORS}
-    # Spaces also part the words of a title, so they separate only a short list's columns.
+    opening = _opening(file)
+    splits = _splits(opening[:ROWS_SEARCHED])
     marks = _SEPARATORS if wanted.bare else _SEPARATORS.strip(" ")
-    separator = max(marks, key=lambda mark: len(wanted.find(splits[mark])[1]))
+
+    def roles_named(mark: str) -> int:
+        at, found = wanted.find(splits[mark])
+        # Spaces also part the words of a name, so they separate only where nothing else does.
+        return 0 if mark == " " and re.search("[,;\t|]", opening[at]) else len(found)
+
+    separator = max(marks, key=roles_named)
     at, found = wanted.find(splits[separator])
     if found:
         header, skipped = splits[separator][at], at + 1
+        found |= wanted.further(header, found, _sample(opening[skipped:], separator, len(header)))
     else:
         separator = max(marks, key=lambda mark: sum(len(row) > 1 for row in splits[mark]))
         rows = [row for row in splits[separator] if any(row)] or [[]]
         if not wanted.bare or any(len(row) != len(wanted.bare) for row in rows):
             raise NoHeader(listed(max(rows, key=len)))
+        first, *others = (bool(re.search(r"\d", row[-1])) for row in rows)
+        if others and all(others) and not first:  # a word above numbers heads them
+            raise NoHeader(listed(rows[0]))
         header, skipped = wanted.bare, 0
         found = {role: position for position, role in enumerate(header)}
     cells = _cells(file, separator, skipped, {**found, "surplus": len(header)})
@@ -42,6 +58,33 @@ def read_delimited(file: File, wanted: Wanted) -> tuple[Row, dict[str, int], pl.
             f"put quotes around values that hold {separator!r}"
         )
     return header, found, cells.drop("surplus")
+
+
+def read_all_delimited(file: File) -> pl.DataFrame:
+    """Every cell, from the first row that is about as wide as the table. Titles are narrower."""
+    splits = _splits(_opening(file)[:ROWS_SEARCHED])
+    separator = max(_SEPARATORS, key=lambda mark: sum(len(row) > 1 for row in splits[mark]))
+    rows = splits[separator]
+    width = max(1, *map(len, rows))
+    # A data frame's header leaves the cell above its index empty.
+    filled = [sum(map(bool, row)) + (len(row) > 1 and all(row[1:]) and not row[0]) for row in rows]
+    skipped = next((at for at, count in enumerate(filled) if count > width / 2), 0)
+    positions = {str(at): at for at in range(width)}
+    cells = _cells(file, separator, skipped, {**positions, "surplus": width})
+    return cells.with_row_index("row", skipped + 1)
+
+
+def _opening(file: File) -> list[str]:
+    return file.content[:_OPENING_BYTES].decode(errors="replace").split("\n")
+
+
+def _splits(lines: list[str]) -> dict[str, list[Row]]:
+    return {mark: [_split(line, mark) for line in lines] for mark in _SEPARATORS}
+
+
+def _sample(lines: list[str], separator: str, width: int) -> list[Row]:
+    rows = (_split(line, separator) for line in lines[:ROWS_SAMPLED])
+    return [row for row in rows if len(row) == width]
 
 
 def _split(line: str, separator: str) -> Row:

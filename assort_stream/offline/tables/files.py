@@ -1,16 +1,16 @@
 """From a path to its content: unpacked, and text recoded as UTF-8."""
 
 import codecs
-import gzip
-import io
 import re
-import zipfile
-import zlib
 from dataclasses import dataclass
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import Literal
 
 from assort_stream.errors import BadInput
+from assort_stream.offline.tables.parquet_size import check_parquet_size
+from assort_stream.offline.tables.reading import Reading
+from assort_stream.offline.tables.unpacking import ZIP, SizeLimit, unpack
+from assort_stream.offline.tables.workbook_size import check_workbook_size
 
 _MARKS = {  # UTF-32's mark starts with UTF-16's, so it comes first
     codecs.BOM_UTF32_LE: "utf-32",
@@ -28,21 +28,21 @@ class File:
     name: str
     kind: Literal["text", "json", "parquet", "workbook"]
     content: bytes
+    limit: SizeLimit
     guessed_encoding: str | None = None
 
 
-def open_file(path: Path, encoding: str | None = None) -> File:
+def open_file(path: Path, reading: Reading) -> File:
     """Read a whole file. Its kind is told from its content, never from its name."""
-    try:
-        content = _unpack(path.read_bytes(), path.name)
-    except (EOFError, RuntimeError, gzip.BadGzipFile, zipfile.BadZipFile, zlib.error) as error:
-        raise BadInput(f"{path.name} cannot be unpacked ({error}): export it again") from None
-    except OSError as error:
-        raise BadInput(f"cannot read {path}: {error.strerror}") from None
+    limit, encoding = SizeLimit(path.name, reading.max_unpacked_mb), reading.encoding
+    content = unpack(path, limit)
     if content.startswith(b"PAR1"):
-        return File(path.name, "parquet", content)
-    if content.startswith((b"PK\x03\x04", _OLD_EXCEL)):
-        return File(path.name, "workbook", content)
+        check_parquet_size(content, limit)
+        return File(path.name, "parquet", content, limit)
+    if content.startswith(ZIP):
+        check_workbook_size(content, limit)
+    if content.startswith((ZIP, _OLD_EXCEL)):
+        return File(path.name, "workbook", content, limit)
     if content.startswith(codecs.BOM_UTF8):
         content, encoding = content.removeprefix(codecs.BOM_UTF8), None
     text, guess = _recode(content, encoding, path.name)
@@ -52,26 +52,7 @@ def open_file(path: Path, encoding: str | None = None) -> File:
     if not text or text.isspace():
         raise BadInput(f"{path.name} is empty")
     is_json = re.match(rb'\s*(\[\s*)?\{\s*"', text)
-    return File(path.name, "json" if is_json else "text", text, guess)
-
-
-def _unpack(content: bytes, name: str) -> bytes:
-    if content.startswith(b"\x1f\x8b"):
-        content = gzip.decompress(content)
-    if not content.startswith(b"PK\x03\x04"):
-        return content
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        if "xl/workbook.xml" in archive.namelist():
-            return content
-        members = [member for member in archive.namelist() if _holds_data(member)]
-        if len(members) != 1:
-            raise BadInput(f"{name} holds {len(members)} files {members[:5]}: unpack it, give one")
-        return archive.read(members[0])
-
-
-def _holds_data(member: str) -> bool:
-    name = PurePosixPath(member).name.lower()
-    return not member.endswith("/") and not name.startswith((".", "readme", "licen"))
+    return File(path.name, "json" if is_json else "text", text, limit, guess)
 
 
 def _recode(content: bytes, code_page: str | None, name: str) -> tuple[bytes, str | None]:

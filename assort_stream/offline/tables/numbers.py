@@ -62,6 +62,11 @@ def read_numbers(table: Table, roles: Sequence[str], decimal: DecimalMark | None
     return table.rows.with_columns(converted)
 
 
+def rough_number(text: str) -> float | None:
+    """One cell's likelier value, good enough to tell what kind of column it is in."""
+    return next(iter(_parse(text).readings.values()), None)
+
+
 def _parse_column(table: Table, role: str) -> dict[str, _Number]:
     texts = table.rows[role].unique(maintain_order=True).drop_nulls()
     if table.typed:
@@ -77,7 +82,7 @@ def _parse_column(table: Table, role: str) -> dict[str, _Number]:
             continue
         number = _parse(text)
         if not number.readings:
-            raise table.fault(role, text, "is not a number: mend it, or choose another --column")
+            raise table.fault(role, text, "is not a number: mend it")
         unit = unit or number.unit
         if number.unit not in ("", unit):
             raise table.fault(role, text, f"is not in {unit!r} like those above: convert it")

@@ -6,6 +6,7 @@ from typing import Literal
 
 DecimalMark = Literal["point", "comma"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
+Restart = Literal["day", "store", "till", "never"]
 
 
 @dataclass(frozen=True)
@@ -16,3 +17,11 @@ class Reading:
     encoding: str | None = None
     decimal: DecimalMark | None = None
     date_order: DateOrder | None = None
+    only: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # column -> purchase values
+    leave_out: tuple[str, ...] = ()  # products, by id or name
+    keep: tuple[str, ...] = ()
+    guests: tuple[str, ...] = ()  # customer ids
+    not_guests: tuple[str, ...] = ()
+    receipts_restart: tuple[Restart, ...] = ()
+    max_left_out: float = 0.5
+    max_unpacked_mb: int = 2_000

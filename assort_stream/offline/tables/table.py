@@ -1,8 +1,7 @@
 """Any supported file as a table of text, with a column for each role that it has."""
 
-import io
-import json
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -11,13 +10,15 @@ import polars as pl
 
 from assort_stream.errors import BadInput
 from assort_stream.limits import MAX_ID_LENGTH
-from assort_stream.offline.tables.delimited import read_delimited
+from assort_stream.offline.tables.delimited import read_all_delimited, read_delimited
 from assort_stream.offline.tables.files import File
-from assort_stream.offline.tables.headers import ROWS_SEARCHED, NoHeader, Row, Wanted, listed
+from assort_stream.offline.tables.headers import ROWS_SAMPLED, NoHeader, Row, Wanted, listed
+from assort_stream.offline.tables.records import read_all_records, read_records
+from assort_stream.offline.tables.workbooks import read_largest_sheet, read_workbook
 
-LIST_SEPARATOR = "\x1f"  # joins the elements of a JSON or Parquet list
 _PADDING = " \t\r\n\0\xa0\u200b\u3000\ufeff"
-_Part = tuple[Row, dict[str, int], pl.DataFrame]
+_READERS = {"text": read_delimited, "workbook": read_workbook}
+_GRID_READERS = {"text": read_all_delimited, "workbook": read_largest_sheet}
 
 
 @dataclass(frozen=True)
@@ -29,9 +30,29 @@ class Table:
     columns: dict[str, str]  # role -> the file's name for it
     rows: pl.DataFrame
     typed: bool  # the format stores numbers as numbers, so their decimal mark is a point
+    flag: str = Wanted.flag
 
     def where(self, condition: pl.Expr) -> Self:
         return replace(self, rows=self.rows.filter(condition))
+
+    def with_role(self, role: str, source: str) -> Self:
+        """The table in which the column of the role `source` plays `role` instead."""
+        if role == source:
+            return self
+        columns = {name: column for name, column in self.columns.items() if name != source}
+        rows = self.rows.drop(role, strict=False).rename({source: role})
+        return replace(self, columns=columns | {role: self.columns[source]}, rows=rows)
+
+    def without(self, *roles: str) -> Self:
+        columns = {role: name for role, name in self.columns.items() if role not in roles}
+        return replace(self, columns=columns, rows=self.rows.drop(roles, strict=False))
+
+    def with_cells(self, *columns: pl.Expr | pl.Series, **named: pl.Expr | pl.Series) -> Self:
+        return replace(self, rows=self.rows.with_columns(*columns, **named))
+
+    def family(self, role: str) -> list[str]:
+        """The role and the further columns that might play it, such as "price 7", best first."""
+        return [each for each in self.columns if each.partition(" ")[0] == role]
 
     def lacks(self, what: str, remedy: str) -> BadInput:
         return BadInput(f"{self.source} has no {what} among {listed(self.header)}: {remedy}")
@@ -41,7 +62,10 @@ class Table:
         rows = self.rows.filter(pl.col(role).str.contains(value, literal=True))
         row = (rows.filter(pl.col(role) == value)["row"].to_list() or rows["row"].to_list())[0]
         name = self.columns[role]
-        return BadInput(f"{self.source}, row {row}, column {name!r}: {value[:60]!r} {problem}")
+        return BadInput(
+            f"{self.source}, row {row}, column {name!r}: {value[:60]!r} {problem}. If that is the "
+            f"wrong column, give {self.flag}{role.split()[0]}=NAME, from {listed(self.header)}"
+        )
 
     def ids(self, role: str) -> pl.Series:
         """A column of ids, as they were before a data frame or a spreadsheet made them floats."""
@@ -59,83 +83,72 @@ class Table:
         return column
 
 
+@dataclass(frozen=True)
+class Grid:
+    """Cells that have no roles yet. `rows` has `row`, then one column for each name in `header`."""
+
+    file: File
+    header: Row
+    rows: pl.DataFrame
+
+    def column(self, position: int) -> pl.Series:
+        return self.rows.to_series(position + 1)
+
+    def table(self, wanted: Wanted) -> Table:
+        if not (found := wanted.match(self.header)):
+            raise NoHeader(listed(self.header))
+        sample = self.rows.drop("row").head(ROWS_SAMPLED).fill_null("").rows()
+        found |= wanted.further(self.header, found, sample)
+        cells = self.rows.select("row", **{role: pl.nth(at + 1) for role, at in found.items()})
+        return _table(self.file, wanted, self.header, found, cells)
+
+
 def read_table(file: File, wanted: Wanted) -> Table:
     """Raises NoHeader, whose text lists the likeliest header, if no wanted column is there."""
-    try:
-        header, found, cells = _READERS[file.kind](file, wanted)
-    except (pl.exceptions.PolarsError, fastexcel.FastExcelError) as error:
-        cause = str(error).splitlines()[0]
-        raise BadInput(f"{file.name} is not valid {file.kind} data: {cause}") from None
+    with _refusing_damage(file):
+        header, found, cells = _READERS.get(file.kind, read_records)(file, wanted)
+    return _table(file, wanted, header, found, cells)
+
+
+def read_grid(file: File) -> Grid:
+    """All of a file's cells, with the columns called #1, #2 and so on. Any header is a row."""
+    with _refusing_damage(file):
+        cells = _trimmed(file, _GRID_READERS.get(file.kind, read_all_records)(file))
+    filled = [each for each in cells.drop("row") if each.null_count() < len(each)]
+    header = [f"#{cells.get_column_index(column.name)}" for column in filled]
+    return Grid(file, header, cells.select("row", *filled))
+
+
+def _table(
+    file: File, wanted: Wanted, header: Row, found: dict[str, int], cells: pl.DataFrame
+) -> Table:
     wanted.check(header, found, file.name)
+    columns = {role: header[position].strip() for role, position in found.items()}
+    return Table(
+        file.name, header, columns, _trimmed(file, cells), file.kind != "text", wanted.flag
+    )
+
+
+def _trimmed(file: File, cells: pl.DataFrame) -> pl.DataFrame:
+    if cells.width == 1:
+        raise BadInput(f"{file.name} is empty")
     text = pl.exclude("row")
     cells = cells.with_columns(text.str.strip_chars(_PADDING).replace("", None))
     if file.kind != "text" or not file.content.isascii():
         cells = cells.with_columns(text.str.normalize("NFC"))
-    cells = cells.filter(pl.any_horizontal(text.is_not_null()))
-    columns = {role: header[position].strip() for role, position in found.items()}
-    return Table(file.name, header, columns, cells, typed=file.kind != "text")
+    return cells.filter(pl.any_horizontal(text.is_not_null()))
 
 
-def _read_records(file: File, wanted: Wanted) -> _Part:
-    frame = pl.read_parquet(io.BytesIO(file.content)) if file.kind == "parquet" else _json(file)
-    if not (found := wanted.match(frame.columns)):
-        raise NoHeader(listed(frame.columns))
-    cells = {role: _as_text(frame.to_series(position)) for role, position in found.items()}
-    return frame.columns, found, pl.DataFrame(cells).with_row_index("row", 1)
-
-
-def _json(file: File) -> pl.DataFrame:
-    if file.content[:100].lstrip().startswith(b"["):
-        return pl.read_json(io.BytesIO(file.content), infer_schema_length=None)
-    with suppress(pl.exceptions.PolarsError):
-        return pl.read_ndjson(io.BytesIO(file.content), infer_schema_length=None)
-    # Slower, but it takes the NaN that Python writes, and can say which line is wrong.
-    records = []
-    for number, line in enumerate(file.content.splitlines(), 1):
-        try:
-            records.append(dict(json.loads(line.strip() or "{}", parse_constant=str)))
-        except (ValueError, TypeError, RecursionError):
-            raise BadInput(f"{file.name}, line {number}: not a JSON object: mend it") from None
-    return pl.DataFrame(records, infer_schema_length=None, strict=False)
-
-
-def _as_text(column: pl.Series) -> pl.Series:
-    if column.dtype == pl.List:
-        return column.cast(pl.List(pl.String)).list.join(LIST_SEPARATOR)
-    if column.dtype.is_nested():
-        raise BadInput(f"column {column.name!r} holds records: export a row for each order line")
-    if column.dtype.is_float():
-        column = column.fill_nan(None)
-        if ((column == column.floor()) & (column.abs() < 2.0**53)).all():
-            column = column.cast(pl.Int64)
-    return column.cast(pl.String)
-
-
-def _read_workbook(file: File, wanted: Wanted) -> _Part:
-    """The sheet that names the most roles, and every other sheet with the same header."""
-    book = fastexcel.read_excel(file.content)
-    parts: list[_Part] = []
-    for name in book.sheet_names:
-        sheet = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string")
-        if sheet.visible != "visible" or not sheet.height:
-            continue
-        frame = sheet.to_polars()
-        rows = frame.head(ROWS_SEARCHED).fill_null("").rows()
-        at, found = wanted.find(rows)
-        cells = frame.select(**{role: pl.nth(position) for role, position in found.items()})
-        names = rows[at] if found else max(rows, key=lambda row: sum(map(bool, row)))
-        parts.append((names, found, cells.with_row_index("row", 1).slice(at + 1)))
-    if not parts:
-        raise BadInput(f"{file.name} is empty")
-    header, found, _ = max(parts, key=lambda part: len(part[1]))
-    if not found:
-        raise NoHeader(listed(header))
-    return header, found, pl.concat(part[2] for part in parts if part[0] == header)
-
-
-_READERS = {
-    "text": read_delimited,
-    "json": _read_records,
-    "parquet": _read_records,
-    "workbook": _read_workbook,
-}
+@contextmanager
+def _refusing_damage(file: File) -> Iterator[None]:
+    try:
+        yield
+    except BaseException as error:
+        # Each Rust library has a PanicException of its own, and none of them is an Exception.
+        panic = type(error).__name__ == "PanicException"
+        if not panic and not isinstance(
+            error, pl.exceptions.PolarsError | fastexcel.FastExcelError
+        ):
+            raise
+        cause = str(error).partition("\n")[0]
+        raise BadInput(f"{file.name} is not valid {file.kind} data: {cause}") from None

@@ -1,0 +1,178 @@
+"""Tables that do not have a row for each order line, rearranged so that they do."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+
+import polars as pl
+
+from assort_stream.errors import BadInput
+from assort_stream.offline.logs.audit import Audit
+from assort_stream.offline.logs.columns import LOG
+from assort_stream.offline.tables.flags import NO, YES
+from assort_stream.offline.tables.headers import listed, plain
+from assort_stream.offline.tables.records import LIST_SEPARATOR
+from assort_stream.offline.tables.table import Grid
+
+_LIST = re.compile(
+    r"(basket|cart|order|line|purchased)?(items|products|skus|articles|(item|product)(ids|names|list|set))"
+    r"(purchased|bought|ordered)?|basket|cart|transactions?"
+)
+_NUMBERED = re.compile(r"(?:product|item|productitem|lineitem|sku)(\d+)([a-z]*)")
+_FIELDS = {"": "product", "id": "product id", "sku": "sku", "name": "product name"}
+_FIELDS |= {"quantity": "quantity", "qty": "quantity", "price": "price", "total": "line total"}
+_OF_A_LINE = {
+    name for role in ("quantity", "price", "total", "amount") for name in LOG[role].split()
+}
+_IDS = {"", "id", "tid", "index", "unnamed0", *LOG["basket"].split(), *LOG["customer"].split()}
+_ABSENT = [*NO, "0", "0.0", "?", "na", "nan", "-"]
+
+
+def as_order_lines(grid: Grid, items: str | None, audit: Audit) -> Grid | None:
+    """The grid with a row for each product of each basket, if its layout is a known one."""
+    if len(grid.rows) < 2:
+        return None
+    header = [cell or "" for cell in grid.rows.row(0)[1:]]
+    body = replace(grid, header=header, rows=grid.rows.slice(1))
+    if items:
+        if plain(items) not in map(plain, header):
+            raise BadInput(f"{grid.file.name} has no column {items!r}: it has {listed(header)}")
+        return _from_lists(body, [*map(plain, header)].index(plain(items)), audit)
+    for at, name in enumerate(header):
+        if _is_list(plain(name), body.column(at)):
+            return _from_lists(body, at, audit)
+    return _from_numbered(body, audit) or _from_one_hot(body, audit) or _from_pairs(grid, audit)
+
+
+def holds_lists(products: pl.Series) -> bool:
+    """Whether a product column's cells are plainly lists. A comma alone may be part of a name."""
+    cells = products.drop_nulls().head(1_000)
+    bracketed = cells.str.contains(r"^(\[.*\]|\{.*\})$").all() and cells.str.contains(",").any()
+    return bracketed or cells.str.contains(LIST_SEPARATOR).any()
+
+
+def names_a_list(name: str) -> bool:
+    return bool(_LIST.fullmatch(plain(name)))
+
+
+def _is_list(name: str, cells: pl.Series) -> bool:
+    """A column "Items" may be their number, and "Basket" its id."""
+    if not _LIST.fullmatch(name) or cells.str.contains(r"^[\d.]*$").all():
+        return False
+    return name not in _IDS or _separator(cells) is not None
+
+
+def _from_lists(body: Grid, at: int, audit: Audit) -> Grid:
+    cells = body.column(at).str.replace(r"^[\[{](.*)[\]}]$", "$1")
+    mark = _separator(cells) or LIST_SEPARATOR
+    parts = cells.str.extract_all(
+        rf"""\s*(?:"[^"]*"|'[^']*'\s*(?:{re.escape(mark)}|$)|[^{mark}]+)"""
+    )
+    lines = pl.DataFrame({"row": body.rows["row"], "product": parts}).explode("product")
+    product = pl.col("product").str.strip_chars(f" {mark}").str.replace(r"""^["'](.*)["']$""", "$1")
+    audit.notes.append(f"Each cell of {body.header[at]!r} was read as a list of products.")
+    return _joined(body, {at}, lines.with_columns(product))
+
+
+def _separator(cells: pl.Series) -> str | None:
+    for mark in (LIST_SEPARATOR, "|", ";", "\n", ","):
+        if cells.str.contains(mark, literal=True).any():
+            return mark
+    are_codes = cells.str.contains(r"^(\S*\d\S*( +|$))*$").all()
+    return " " if are_codes and cells.str.contains(" ").any() else None
+
+
+def _from_numbered(body: Grid, audit: Audit) -> Grid | None:
+    """Columns such as "Item 1" and "Item 2", or "Product Item 1 SKU" and "Product Item 1 Total"."""
+    matches = {
+        at: m for at, name in enumerate(body.header) if (m := _NUMBERED.fullmatch(plain(name)))
+    }
+    slots: dict[str, dict[str, pl.Series]] = {}
+    for at, match in matches.items():
+        if match[2] in _FIELDS:
+            slots.setdefault(match[1], {})[_FIELDS[match[2]]] = body.column(at)
+    if not slots or all(_is_flags(body.column(at)) for at in matches):
+        return None
+    frames = [pl.DataFrame({"row": body.rows["row"], **_unpacked(slot)}) for slot in slots.values()]
+    lines = pl.concat(frames, how="diagonal").filter(
+        pl.any_horizontal(pl.exclude("row").is_not_null())
+    )
+    audit.notes.append(
+        f"Each row was read as an order, with its products in {len(slots):,} columns."
+    )
+    return _joined(body, set(matches), lines.sort("row", maintain_order=True))
+
+
+def _unpacked(slot: Mapping[str, pl.Series]) -> Mapping[str, pl.Series]:
+    """WooCommerce's exporters put a line in one cell: name:Mug|sku:m1|quantity:2|total:16."""
+    cells = slot.get("product")
+    if cells is None or not cells.str.contains(r"(^|\|)quantity:").all():
+        return slot
+    keys = ("sku", "name", "quantity", "total")
+    return {_FIELDS[key]: cells.str.extract(rf"(?:^|\|){key}:([^|]+)") for key in keys}
+
+
+def _from_one_hot(body: Grid, audit: Audit) -> Grid | None:
+    """A column for each product, with a mark or a count where the basket has it."""
+    names = [plain(name) for name in body.header]
+    products = [
+        at
+        for at, name in enumerate(names)
+        if name not in _IDS and _is_flags(body.column(at), counts=True)
+    ]
+    if products[:1] == [0] and body.column(0).is_unique().all() and not _is_flags(body.column(0)):
+        del products[0]  # the rows' numbers
+    if len(products) < 2 or len(products) < len(names) / 2 or len(set(names)) < len(names):
+        return None
+    marks = pl.concat([body.column(at).str.to_lowercase().alias("mark") for at in products])
+    absent = marks.is_null() | marks.is_in(_ABSENT)
+    numbers_above = all(names[at].isdigit() for at in products)
+    if absent.sum() < len(marks) / 10 or (
+        numbers_above and (marks.has_nulls() or not _is_flags(marks))
+    ):
+        return None
+    labels = pl.DataFrame({"product": [body.header[at] for at in products]})
+    lines = labels.join(body.rows.select("row"), how="cross", maintain_order="left_right").filter(
+        ~absent
+    )
+    audit.notes.append(f"Each row was read as a basket, and {len(products):,} columns as products.")
+    return _joined(body, set(products), lines.sort("row", maintain_order=True))
+
+
+def _is_flags(cells: pl.Series, *, counts: bool = False) -> bool:
+    values = cells.unique().drop_nulls().str.to_lowercase()
+    number = values.str.contains(r"^\d{1,3}(\.0)?$" if counts else r"^1(\.0)?$")
+    return (number | values.is_in([*YES, *_ABSENT, "x"])).all()
+
+
+def _from_pairs(grid: Grid, audit: Audit) -> Grid | None:
+    """No header, and two columns: a number that stays the same for a few rows, and a product."""
+    if len(grid.header) != 2 or grid.column(0).has_nulls() or grid.column(1).has_nulls():
+        return None
+    baskets = grid.column(0)
+    runs = baskets.rle_id().n_unique()
+    if (
+        not baskets.str.contains(r"\d").all()
+        or not runs == baskets.n_unique() <= len(baskets) * 0.75
+    ):
+        return None
+    audit.notes.append(
+        "There is no header. The first column was read as the basket, the second as the product."
+    )
+    return replace(grid, header=["basket", "product"])
+
+
+def _joined(body: Grid, used: set[int], lines: pl.DataFrame) -> Grid:
+    """The lines with their rows' other cells, but for the money, which is the whole order's."""
+    names = [plain(name) for name in body.header]
+    dropped = _OF_A_LINE | {*LOG["product"].split(), *LOG["name"].split()}
+    kept = [at for at, name in enumerate(names) if at not in used and name not in dropped]
+    header = [*lines.drop("row").columns, *(body.header[at] for at in kept)]
+    details = body.rows.select("row", *(body.column(at) for at in kept))
+    if not any(names[at] in LOG["basket"].split() for at in kept):
+        header, details = (
+            [*header, "basket"],
+            details.with_columns(basket=pl.col("row").cast(pl.String)),
+        )
+    rows = lines.select("row", pl.exclude("row")).join(details, on="row", maintain_order="left")
+    return replace(body, header=header, rows=rows)

@@ -1,0 +1,131 @@
+"""What shops' product exports hold besides products: parents, images, sale prices and locations."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from datetime import date
+
+import polars as pl
+
+from assort_stream.offline.logs import columns
+from assort_stream.offline.logs.audit import Audit
+from assort_stream.offline.logs.wanted import by_pattern
+from assort_stream.offline.tables.dates import read_days
+from assort_stream.offline.tables.headers import plain
+from assort_stream.offline.tables.numbers import read_numbers, rough_number
+from assort_stream.offline.tables.reading import Reading
+from assort_stream.offline.tables.table import Table
+
+DETAILS = {
+    "type": "(product)?type",
+    "view": "storeviewcode",
+    "handle": "(url)?handle",
+    "variant": columns.VARIANT.replace(" ", "|"),
+    "location": "location|warehouse|sourcecode",
+    **{f"option {number}": f"option{number}value" for number in (1, 2, 3)},
+}
+_PRICE_DETAILS = {
+    "sale": "saleprice|specialprice",
+    "starts": "datesalepricestarts|specialpricefromdate",
+    "ends": "datesalepriceends|specialpricetodate",
+}
+_STOCK_DETAILS = {
+    "tracker": "(variant)?inventorytracker",
+    "policy": "variantinventorypolicy|continuesellingwhenoutofstock",
+}
+# Names that only a platform writes: Shopify, WooCommerce, Magento, Square, Etsy and Amazon.
+_EXPORTED = re.compile(
+    "(url)?handle|isfeatured|visibilityincatalog|attributesetcode|token|variation1type|listingid"
+)
+_PARENTS = ("variable", "configurable", "grouped")
+
+
+def value_columns(role: str, free: Mapping[int, str], *, has_one: bool) -> dict[str, int]:
+    """The further columns that bear on a price, or on stock. Square has one for each location."""
+    if role == "price":
+        return by_pattern(_PRICE_DETAILS, free)
+    places = [] if has_one else [at for at in free if free[at].startswith("currentquantity")]
+    stock = {f"stock {at}" if number else "stock": at for number, at in enumerate(places)}
+    return by_pattern(_STOCK_DETAILS, free) | stock
+
+
+def products_on_sale(table: Table, role: str, audit: Audit) -> Table:
+    """Skip the rows that are no products. A list typed by hand has none, and loses none."""
+    names, roles = {plain(name) for name in table.header}, table.columns
+    if "handle" in roles and "name" in roles:
+        table = _with_variant_names(table)
+    if role == "stock":
+        table = _with_all_stock(table, audit)
+    rows, value = table.rows, pl.col(role)
+    if "type" in roles:
+        is_parent = pl.col("type").str.to_lowercase().is_in(_PARENTS)
+        rows = audit.leave_out(rows, is_parent, "parent rows, whose variants are the products")
+    if "view" in roles:
+        has_default = pl.col("view").is_null().any().over("product")
+        rows = audit.leave_out(
+            rows, pl.col("view").is_not_null() & has_default, "store views' rows"
+        )
+    if any(map(_EXPORTED.fullmatch, names)) or {"type", "regularprice"} <= names:
+        value = pl.coalesce(value, "sale") if "sale" in roles else value
+        unset = value.is_null() | (value.str.to_lowercase() == "variable")
+        rows = audit.leave_out(rows, unset, f"rows with no {role} of their own")
+        # The apostrophe is there to keep a spreadsheet from reading the id as a number.
+        rows = rows.with_columns(pl.col("product").str.strip_prefix("'"))
+    if "variation1type" in names and plain(roles["product"]) == "sku":
+        # Etsy has all of a listing's SKUs in one cell.
+        rows = rows.with_columns(pl.col("product").str.split(",")).explode("product")
+        rows = rows.with_columns(pl.col("product").str.strip_chars().replace("", None))
+    return replace(table, rows=rows)
+
+
+def with_sale_prices(table: Table, reading: Reading, audit: Audit) -> Table:
+    """A sale price holds where there is one, unless its dates say that it does not today."""
+    if "sale" not in table.columns:
+        return table
+    sales = read_numbers(table.with_role("price", "sale"), ["price"], reading.decimal or "point")
+    on_sale, today = sales["price"] > 0, date.today().toordinal()
+    for role, sign in ("starts", 1), ("ends", -1):
+        if role in table.columns:
+            # Magento writes its dates in the American order, and WooCommerce starts with the year.
+            days = read_days(table.with_role("date", role), "mdy", in_order=True)
+            on_sale &= ((today - days) * sign >= 0).fill_null(True)
+    if count := on_sale.sum():
+        regular = table.columns["price"]
+        audit.notes.append(
+            f"Took {table.columns['sale']!r} for the {count:,} products on sale, and {regular!r} "
+            f"for the others. To take one column only, give {table.flag}price=NAME."
+        )
+    return table.with_cells(price=pl.when(on_sale).then("sale").otherwise("price"))
+
+
+def _with_variant_names(table: Table) -> Table:
+    """Shopify gives the title once. Its orders call a variant "Mug - Large / Blue"."""
+    table = table.with_cells(pl.col("name").forward_fill().over("handle"))
+    if not (options := table.family("option")):
+        return table
+    variant = pl.concat_str(options, separator=" / ", ignore_nulls=True).replace("", None)
+    return replace(
+        table.with_cells(variant=variant), columns=table.columns | {"variant": "options"}
+    )
+
+
+def _with_all_stock(table: Table, audit: Audit) -> Table:
+    """In stock is what any location has, and what the shop sells whatever its count."""
+    reasons = {}
+    for place in table.family("stock")[1:]:
+        counted = [
+            text
+            for text in table.rows[place].drop_nulls().unique()
+            if (rough_number(text) or 0) > 0
+        ]
+        reasons[place] = pl.col(place).is_in(counted)
+        table = table.with_cells(stock=pl.coalesce("stock", place))
+    if "policy" in table.columns:
+        reasons["policy"] = pl.col("policy").str.to_lowercase().is_in(["continue", "true"])
+    if "tracker" in table.columns and table.rows["tracker"].is_not_null().any():
+        reasons["tracker"] = pl.col("tracker").is_null() & pl.col("stock").is_not_null()
+    for role, holds in reasons.items():
+        if count := table.rows.select(holds.sum()).item():
+            audit.notes.append(f"{count:,} products are in stock by {table.columns[role]!r}.")
+            table = table.with_cells(stock=pl.when(holds).then(pl.lit("yes")).otherwise("stock"))
+    return table

@@ -1,0 +1,68 @@
+import io
+
+import polars as pl
+import pytest
+
+from assort_stream.errors import BadInput
+
+BASKETS = [["fig", "tea"], ["rye", "tea", "jam"], ["fig"]]
+
+
+def written(frame, form):
+    getattr(frame, f"write_{form}")(content := io.BytesIO())
+    return content.getvalue()
+
+
+ONE_HOT = pl.DataFrame(
+    {name: [name in each for each in BASKETS] for name in ("fig", "rye", "tea", "jam")}
+)
+LAYOUTS = {
+    "one-hot": "fig,rye,tea,jam\n1,0,1,0\n0,1,1,1\n1,0,0,0\n",
+    "one-hot with an index": ",fig,rye,tea,jam\n0,True,False,True,False\n"
+    "1,False,True,True,True\n2,True,False,False,False\n",
+    "one-hot with details": "Baskets\norder;date;fig;rye;tea;jam\n7;2024-01-13;x;;x;\n"
+    "8;2024-01-13;;x;x;x\n9;2024-01-14;x;;;\n",
+    "counts": "tid\tfig\trye\ttea\tjam\n1\t2\t0\t1\t0\n2\t0\t1\t3\t1\n3\t1\t0\t0\t0\n",
+    "one-hot parquet": written(ONE_HOT, "parquet"),
+    "one-hot xlsx": written(ONE_HOT, "excel"),
+    "list": 'order_id,items,total\n1,"fig,tea",6\n2,"rye, tea, jam",12\n3,fig,2\n',
+    "list with bars": "Products\nfig|tea\nrye|tea|jam\nfig\n",
+    "python list": "order,product\n1,\"['fig', 'tea']\"\n2,\"['rye', 'tea', 'jam']\"\n3,['fig']\n",
+    "arules set": '"","items"\n"1","{fig,tea}"\n"2","{rye,tea,jam}"\n"3","{fig}"\n',
+    "json list": written(pl.DataFrame({"order": [1, 2, 3], "sku": BASKETS}), "ndjson"),
+    "numbered columns": "Item 1,Item 2,Item 3\nfig,tea,\nrye,tea,jam\nfig,,\n",
+    "no header": "1,fig\n1,tea\n2,rye\n2,tea\n2,jam\n3,fig\n",
+    "no header, spaces": "T1 fig\nT1 tea\nT2 rye\nT2 tea\nT2 jam\nT3 fig\n",
+}
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_baskets_are_read_in_any_usual_layout(read, layout):
+    log = read(LAYOUTS[layout])
+    assert log.baskets == BASKETS
+    assert set(log.prices.values()) == {None}
+    assert "read as" in log.notes
+
+
+def test_flags_name_a_list_or_count_the_columns(read):
+    assert read("order,got\n1,fig;tea\n2,fig\n", columns={"items": "got"}).baskets == [
+        BASKETS[0],
+        ["fig"],
+    ]
+    bare = "2024-01-13,7,fig,2\n2024-01-13,7,tea,4\n"
+    with pytest.raises(BadInput, match=r"no header.*--column basket=#1"):
+        read(bare)
+    log = read(bare, columns={"basket": "#2", "product": "#3", "price": "#4"})
+    assert log.prices == {"fig": 2, "tea": 4}
+
+
+@pytest.mark.parametrize(
+    ("text", "baskets"),
+    [
+        ('order,item\n1,"Tea, green"\n2,"Tea, black"\n', [["Tea, green"], ["Tea, black"]]),
+        ("1 2 3\n0 1\n0 2 3\n", [["1", "2", "3"], ["0", "1"], ["0", "2", "3"]]),
+        ("1 2\n3 4\n1 5\n", [["1", "2"], ["3", "4"], ["1", "5"]]),
+    ],
+)
+def test_what_only_resembles_a_layout_is_not_rearranged(read, text, baskets):
+    assert read(text).baskets == baskets
