@@ -9,14 +9,13 @@ from redis.backoff import NoBackoff
 from redis.cluster import ClusterNode
 from redis.exceptions import MovedError, RedisClusterException
 from redis.retry import Retry
-from redis.sentinel import Sentinel
+from redis.sentinel import MasterNotFoundError, Sentinel
 
 from assort_stream.errors import BadInput, Unavailable, one_line
 from assort_stream.models.redis_url import Node, RedisUrl
 from assort_stream.settings.redis import RedisSettings
 
 _FAULTS = (redis.RedisError, RedisClusterException, OSError)
-_IS_CLUSTER = "it is a cluster: set ASSORT_REDIS_CLUSTER=true"
 
 
 class RedisConnection:
@@ -70,12 +69,19 @@ class RedisConnection:
         except _FAULTS as error:
             if self.is_cluster and client is not None and not _is_refusal(error):
                 self._forget_cluster(client)
-            cause = self._without_secrets(error)
-            if isinstance(error, MovedError):
-                cause = _IS_CLUSTER
-            elif isinstance(error, redis.AuthenticationError):
-                cause = "it refused the user name or password"
-            raise Unavailable(f"cannot use Redis at {self.address}: {cause}") from None
+            raise Unavailable(f"cannot use Redis at {self.address}: {self._cause(error)}") from None
+
+    def info(self) -> dict[str, dict[str, Any]]:
+        """What INFO says on each primary, by address: nothing, where this user may not ask."""
+        with self.client() as client:
+            servers = {self.address: client}
+            if self.is_cluster:
+                servers = {n.name: client.get_redis_connection(n) for n in client.get_primaries()}
+            found: dict[str, dict[str, Any]] = {address: {} for address in servers}
+            for address, server in servers.items():
+                with suppress(redis.ResponseError):
+                    found[address] = server.info()
+            return found
 
     def close(self) -> None:
         for client in (self._client, *self._sentinels):
@@ -134,12 +140,24 @@ class RedisConnection:
 
     def _check_mode(self, client: Any) -> None:
         with suppress(redis.ResponseError):  # INFO may be forbidden to this user
-            server = client.info("server")
+            server = client.info()
             mode = server.get("redis_mode") or server.get("server_mode")  # Valkey's name for it
             if mode == "sentinel":
                 raise Unavailable(f"{self.address} is a Sentinel: set ASSORT_REDIS_SENTINEL_MASTER")
-            if client.info("cluster").get("cluster_enabled"):
+            if server.get("cluster_enabled"):
                 raise Unavailable(f"{self.address} is a cluster: set ASSORT_REDIS_CLUSTER=true")
+
+    def _cause(self, error: Exception) -> str:
+        if isinstance(error, MovedError) and not self.is_cluster:
+            return "it is a cluster: set ASSORT_REDIS_CLUSTER=true"
+        if isinstance(error, redis.AuthenticationError):
+            return "it refused the user name or password"
+        if isinstance(error, MasterNotFoundError):  # its own text spells out each client's options
+            cause = f"no Sentinel names a primary {self._settings.redis_sentinel_master!r}"
+            if "AuthenticationError" in str(error):
+                return f"{cause}; one refused the user name or password"
+            return f"{cause}; one or more did not answer" if "Error" in str(error) else cause
+        return self._without_secrets(error)
 
     def _without_secrets(self, error: Exception) -> str:
         """A server that does not know a command quotes its arguments, even those of a login."""

@@ -23,6 +23,7 @@ class ModelStore:
         self.connection, self._prefix = connection, prefix
         self._watch: Any = None
         self._watched: Set[str] = set()
+        self._in_use: set[str] = set()  # segments that were read, and are still being watched
 
     @classmethod
     def open(cls, settings: Connection, timeout: float | None = None) -> Self:
@@ -66,8 +67,12 @@ class ModelStore:
             for name, key, size in zip(names, keys, _for_each(client, "STRLEN", keys), strict=True):
                 if isinstance(size, BadInput) or size > MAX_RECORD_BYTES:
                     yield name, BadInput(f"it is not a string of up to {MAX_RECORD_BYTES:,} bytes")
+                elif size:
+                    self._in_use.add(name)
+                    yield name, client.get(key)
                 else:
-                    yield name, client.get(key) if size else None
+                    self._in_use.discard(name)
+                    yield name, None
 
     def maybe_changed(self, segments: Set[str]) -> Set[str]:
         """Those segments that may have been written since the last call. One thread may call it.
@@ -75,6 +80,7 @@ class ModelStore:
         WATCH makes an empty transaction fail once a key is written, which spares reading them all
         again and again. A cluster's transactions cannot span keys, so there all are suspect.
         """
+        self._in_use &= segments
         old, watched, self._watch, self._watched = self._watch, self._watched, None, set()
         if self.connection.is_cluster:
             return segments
@@ -90,7 +96,18 @@ class ModelStore:
         return segments
 
     def has_segment(self, name: str) -> bool:
+        """A worker's heartbeat, so it also tells Redis which segments are in use.
+
+        They are served from memory, and neither WATCH nor EXISTS counts as a use of a key. An LRU
+        or LFU policy would take them for the idlest keys of all, and evict them first.
+        """
+        in_use = [self.key("segment", name) for name in self._in_use.copy()]
         with self._client() as client:
+            try:
+                if in_use:
+                    client.touch(*in_use)
+            except redis.ResponseError:  # TOUCH may be forbidden to this user
+                _for_each(client, "STRLEN", in_use)
             return bool(client.exists(self.key("segment", name)))
 
     def names(self, kind: RecordKind) -> Iterator[str]:

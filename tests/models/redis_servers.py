@@ -42,10 +42,10 @@ class RedisServers:
             options += ("--requirepass", password, "--masterauth", password)
         return self._started(start_valkey(self._new_folder(), port, *options), port, password)
 
-    def cluster(self, ports=(None, None, None), replicas=0):
-        """Primaries on these ports, then replicas of the first."""
-        nodes, count = [], len(ports)
-        for port in (*ports, *[None] * replicas):
+    def cluster(self, replicas=0, seed_port=None):
+        """Three primaries; then replicas of the first; then a node with no slots on `seed_port`."""
+        nodes, count = [], 3
+        for port in [0] * (count + replicas) + [seed_port] * (seed_port is not None):
             bus = free_port()
             node = self.one(
                 *("--cluster-enabled", "yes", "--cluster-port", bus),
@@ -60,7 +60,7 @@ class RedisServers:
                 other.client.execute_command("CLUSTER MEET", HOST, node.port, bus)
             nodes.append(node)
         eventually(lambda: all(n.client.cluster("INFO")["cluster_state"] == "ok" for n in nodes))
-        for node in nodes[count:]:
+        for node in nodes[count : count + replicas]:
             node.client.execute_command("CLUSTER REPLICATE", nodes[0].client.cluster("MYID"))
             wait_for_replication(node)
         eventually(

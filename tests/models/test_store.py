@@ -1,20 +1,11 @@
-from contextlib import ExitStack
-
 import pytest
 import redis
 
-from assort_stream.errors import BadInput
+from assort_stream.errors import BadInput, Unavailable
 from assort_stream.models.store import ModelStore
 from assort_stream.settings import Connection
-from tests.models.redis_servers import RedisServers
 
 pytestmark = pytest.mark.servers
-
-
-@pytest.fixture
-def start(tmp_path):
-    with ExitStack() as stack:
-        yield RedisServers(stack, tmp_path)
 
 
 def open_store(address, **settings):
@@ -48,3 +39,29 @@ def test_a_key_of_another_type_is_bad_input_on_a_cluster(start):
     check_that_other_types_are_told_from_missing_keys(
         store, redis.RedisCluster.from_url(f"redis://{node.address}")
     )
+
+
+@pytest.mark.parametrize(
+    ("url", "settings", "cause"),
+    [
+        ("redis://:s3cret@one,two", {}, "several hosts"),
+        ("redis://:s3cret/x@localhost", {}, "percent-encoded"),
+        ("redis://:12,s3cret#@localhost", {}, "percent-encoded"),
+        ("redis://:s3cret@[::1", {}, "must look like"),
+        ("s3cret", {}, "must look like"),
+        ("redis://localhost?password=s3cret&db=x", {}, "option in the Redis URL"),
+        ("redis://localhost", {"redis_cluster": True, "redis_sentinel_master": "m"}, "not both"),
+    ],
+)
+def test_a_wrong_url_is_refused_without_being_quoted(url, settings, cause):
+    with pytest.raises(BadInput, match=cause) as raised:
+        ModelStore.open(Connection.load(redis_url=url, **settings))
+    assert "s3cret" not in str(raised.value)
+
+
+def test_a_server_that_quotes_the_login_does_not_put_the_password_in_the_error(start):
+    server = start.one("--rename-command", "HELLO", "", "--rename-command", "AUTH", "")
+    for address in (f"shop:s3cret@{server.address}", f"{server.address}?password=s3cret"):
+        with pytest.raises(Unavailable, match="unknown command") as raised:
+            open_store(address)
+        assert "s3cret" not in str(raised.value)
