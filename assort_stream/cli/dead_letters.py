@@ -45,10 +45,14 @@ def replay(
     ids: Annotated[list[str] | None, typer.Argument(help="As `list` shows them.")] = None,
     dry_run: DryRun = False,
 ) -> None:
-    """Send events to the sessions topic again: those named, or else all not yet replayed."""
+    """Send events to their topics again: those named, or else all not yet replayed."""
     from assort_stream.ops import dead_letters
 
-    sent, gone = dead_letters.replay(settings, ids or (), dry_run)
-    say(f"{'Would replay' if dry_run else 'Replayed'} {sent:,} event(s).")
-    if gone:
-        raise Unavailable(f"{', '.join(gone)}: truncated, and no longer on {settings.sessions}")
+    outcome = dead_letters.replay(settings, ids or (), dry_run)
+    say(f"{'Would replay' if dry_run else 'Replayed'} {outcome.sent:,} event(s).")
+    if outcome.warning:
+        say(f"Warning: {outcome.warning}.", "yellow")
+    if outcome.gone:
+        raise Unavailable(
+            f"{', '.join(outcome.gone)}: truncated, and no longer on the source topic"
+        )
