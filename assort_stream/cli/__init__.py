@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from assort_stream import __version__
-from assort_stream.cli import ask, catalog, dead_letters, evaluate, lists, prepare, serve
+from assort_stream.cli import ask, catalog, dead_letters, doctor, evaluate, lists, prepare, serve
 from assort_stream.errors import AssortError
 from assort_stream.ops.terminal import plain
 
@@ -23,6 +23,7 @@ for command in (
     serve.demo,
     serve.dev,
     serve.worker,
+    doctor.doctor,
     prepare.prepare,
     evaluate.evaluate,
     ask.load,

@@ -1,0 +1,102 @@
+"""Whether the topics exist, keep what they must, and may be used."""
+
+from collections.abc import Iterator
+
+from assort_stream.checks.deployment import Deployment
+from assort_stream.checks.finding import Finding
+from assort_stream.transport.inspection import TopicFacts
+
+
+def partitions(deployment: Deployment) -> Iterator[Finding]:
+    settings, topics = deployment.settings, deployment.topics
+    for topic in topics.values():
+        if not topic.partitions and not topic.forbids("DESCRIBE"):
+            problem = f"the topic {topic.name} does not exist"
+            yield Finding("error", "topic-missing", problem, "Run `assort-stream topics create`.")
+    if (count := len(topics[settings.updates].partitions)) > 1:
+        yield Finding(
+            "warning",
+            "updates-partitioned",
+            f"{settings.updates} has {count} partitions, so one entity's updates have no order "
+            "if two writers hash its key differently",
+            "Have every writer use murmur2, or make the topic anew with one partition.",
+        )
+    if 0 < (count := len(topics[settings.sessions].partitions)) < deployment.group.members:
+        yield Finding(
+            "warning",
+            "idle-workers",
+            f"{deployment.group.members} workers share {count} partition(s) of {settings.sessions}",
+            "Add partitions, or run fewer workers.",
+        )
+
+
+def compaction(deployment: Deployment) -> Iterator[Finding]:
+    for topic in deployment.topics.values():
+        if topic.name == deployment.settings.updates:
+            yield from _catalog_is_kept(deployment, topic)
+        elif "compact" in topic.configs.get("cleanup.policy", ""):
+            yield Finding(
+                "warning",
+                "topic-compacted",
+                f"{topic.name} is compacted, so a record can be dropped unread for a later one "
+                "with its key, and one with no key is refused",
+                f"Set cleanup.policy=delete on {topic.name}.",
+            )
+
+
+def permissions(deployment: Deployment) -> Iterator[Finding]:
+    """Those of a worker. Ops and storefronts need others, and usually have users of their own."""
+    settings = deployment.settings
+    needed = {
+        settings.sessions: "Read",
+        settings.updates: "Read",
+        settings.assortments: "Write",
+        settings.dead_letters: "Write",
+    }
+    for name, topic in deployment.topics.items():
+        if topic.forbids((operation := needed.get(name, "Describe")).upper()):
+            yield _denied(operation, "topic", name)
+        if topic.partitions and not topic.configs:
+            yield Finding(
+                "warning",
+                "configs-unreadable",
+                f"the settings of {name} cannot be read, so they were not checked",
+                f"Allow this user DescribeConfigs on the topic {name}.",
+            )
+    if deployment.group.forbidden:
+        yield _denied("Read", "group", settings.group)
+
+
+def _denied(operation: str, kind: str, name: str) -> Finding:
+    return Finding(
+        "error",
+        "permission-denied",
+        f"this user has no {operation} permission on the {kind} {name}",
+        f"Allow it, as with kafka-acls.sh --add --operation {operation} --{kind} {name}.",
+    )
+
+
+def _catalog_is_kept(deployment: Deployment, topic: TopicFacts) -> Iterator[Finding]:
+    policy = topic.configs.get("cleanup.policy")
+    if not topic.partitions or policy == "compact":
+        return
+    if policy is not None:
+        limits = {topic.configs.get(name, "-1") for name in ("retention.ms", "retention.bytes")}
+        expires = "delete" in policy and limits != {"-1"}
+        if expires or "compact" not in policy:
+            outcome = "the catalogue ages out of it" if expires else "it grows without bound"
+            yield Finding(
+                "error" if expires else "warning",
+                "updates-not-compacted",
+                f"{topic.name} has cleanup.policy={policy}, so {outcome}",
+                f"Set cleanup.policy=compact on {topic.name}.",
+            )
+    if deleted := deployment.kafka.deleted_offsets(topic):
+        yield Finding(
+            "error" if policy else "warning",  # some brokers move the start when they compact
+            "updates-lost",
+            f"the first {deleted:,} offset(s) of {topic.name} are gone, so a new worker's "
+            "catalogue may be incomplete",
+            "Set cleanup.policy=compact, then publish the whole catalogue again, as "
+            "`assort-stream load` does, with its stock and placements.",
+        )
