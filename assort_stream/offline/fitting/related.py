@@ -15,7 +15,7 @@ from assort_stream.offline.sales import Sales
 _MOST_RELATED = 50
 _LARGEST_BASKET = 200  # a larger one says little of any pair, and its pairs grow as its square
 _HALF_LIFE = 90  # days with sales
-_PRIOR_BASKETS = 20  # an item seen in few baskets adds little
+_PRIOR_BASKETS = 5  # an item seen in few baskets adds little
 _STRENGTH = 2.0  # what a cart adds at most, where the shop's weights add up to 1
 _TREND = 0.6  # the power of the other item's rise or fall since those baskets
 _PAIRS_AT_ONCE = 2_000_000
