@@ -8,6 +8,7 @@ gives guests the best sellers.
 from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -42,7 +43,7 @@ class AlsSettings:
     price_power: float = 0.5
 
 
-CHOICES = {
+CHOICES: dict[str, tuple[Any, ...]] = {
     "price_power": (0.1, 0.25, 1),
     "factors": (128, 256),
     "alpha": (3, 30),
@@ -97,13 +98,13 @@ def _measure(log: Path, quick: bool) -> dict[str, str]:
     }
 
 
-def _tune(validation: Split, choices: dict[str, tuple[float, ...]]) -> AlsSettings:
+def _tune(validation: Split, choices: dict[str, tuple[Any, ...]]) -> AlsSettings:
     """Try each setting's other values in turn, and keep whichever catches the most revenue."""
     sales, baskets = validation.earlier, held_out_baskets(validation.later)
     prices, best = sales.items["price"].to_numpy(), AlsSettings()
     caught: dict[AlsSettings, float] = {}
     for name, values in choices.items():
-        for settings in [best, *(AlsSettings(**vars(best) | {name: value}) for value in values)]:
+        for settings in [best, *(replace(best, **{name: value}) for value in values)]:
             if settings not in caught:
                 caught[settings] = play(_als(sales, settings), baskets, prices).revenue.sum()
         best = max(caught, key=caught.__getitem__)

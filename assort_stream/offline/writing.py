@@ -110,11 +110,12 @@ def _item_lines(ids: pl.Series, items: pl.DataFrame) -> pl.DataFrame:
 
 
 def _placement_lines(shelf_size: int) -> Iterator[bytes]:
+    shelf = {"max_items": shelf_size, "fill": True}
     for placement in [
-        {"id": "for-you", "capacity": {"max_items": shelf_size, "fill": True}},
-        {"id": "bundle", "collection": "default"},
+        {"type": "placement", "id": "for-you", "capacity": shelf},
+        {"type": "placement", "id": "bundle", "collection": "default"},
     ]:
-        yield json.dumps({"type": "placement", **placement}, separators=(",", ":")).encode() + b"\n"
+        yield json.dumps(placement, separators=(",", ":")).encode() + b"\n"
 
 
 def _assortment_lines(ids: pl.Series, sets: MinedSets) -> pl.DataFrame:

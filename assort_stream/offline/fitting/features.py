@@ -97,8 +97,8 @@ def describe(sales: Sales, today: int) -> Features:
 
 def _trends(item: Numbers, age: Numbers, share: Floats, category: Numbers) -> list[Floats]:
     """Each item's share of all purchases, and how recent shares compare with that."""
-    recent = {days: np.bincount(item, decay(age, days), len(share)) for days in _ITEM_HALF_LIVES}
-    recent = {days: counts / counts.sum() for days, counts in recent.items()}
+    sold = {days: np.bincount(item, decay(age, days), len(share)) for days in _ITEM_HALF_LIVES}
+    recent: dict[int, Floats] = {days: counts / counts.sum() for days, counts in sold.items()}
     of_category = np.bincount(category, recent[7]) / np.bincount(category, share)
     return [share, recent[7], of_category[category], *(each / share for each in recent.values())]
 
