@@ -1,0 +1,1 @@
+"""The HTTP API: the same answers as over Kafka, for one request each."""
