@@ -1,6 +1,7 @@
 """Commands that run servers, or set them up."""
 
 import shlex
+import sys
 from typing import Annotated
 
 import typer
@@ -46,13 +47,16 @@ def create(
         int, typer.Option(min=1, help="For each topic but updates, which has one.")
     ] = 12,
     replication_factor: Annotated[
-        int | None, typer.Option(min=1, help="By default, the broker's.")
+        int | None, typer.Option(min=1, help="By default three, or as many as there are brokers.")
     ] = None,
 ) -> None:
     """Create the topics that are missing."""
     from assort_stream.transport import topics
 
-    created = topics.create(settings, partitions, replication_factor)
+    def warn(topic: str, setting: str) -> None:
+        print(f"warning: the cluster refused {setting}, so {topic} goes without", file=sys.stderr)
+
+    created = topics.create(settings, partitions, replication_factor, warn)
     for name in settings.topics:
         print(f"{name}: {'created' if name in created else 'already there'}")
 

@@ -23,6 +23,7 @@ from assort_stream.transport.topics import Outgoing, Record
 log = structlog.get_logger()
 
 Batch = dict[TopicPartition, list[Record]]
+Positions = dict[TopicPartition, int]
 Offsets = dict[TopicPartition, OffsetAndMetadata]
 
 _POLL_MS = 200
@@ -40,7 +41,7 @@ class Channel:
             self._producer = connect.producer(
                 settings, partitioner=CompiledPartitioner(), **producer_options
             )
-            stack.callback(_quietly, self._producer.close, 0)
+            stack.callback(self._producer.close, 0)
             if "transactional_id" in producer_options:
                 self._producer.init_transactions()  # aborts what an earlier channel left open
             self._consumer = connect.consumer(
@@ -75,19 +76,40 @@ class Channel:
         for partition in batch.keys() & self._consumer.assignment():
             self._consumer.seek(partition, batch[partition][0].offset)
 
-    def lag(self) -> int:
-        total = 0
-        for partition in self._consumer.assignment():
-            with suppress(KafkaError, KeyError):  # a rebalance can take it away meanwhile
-                end = self._consumer.highwater(partition)
-                total += max(end - (self._consumer.position(partition, 0) or 0), 0) if end else 0
-        return total
+    def settled(self) -> Positions | None:
+        """Its partitions, each with an offset below which nothing waits. None outside the group.
+
+        Call it between batches.
+        """
+        consumer = self._consumer
+        if consumer.group_metadata().state != MemberState.STABLE:
+            return None
+        if consumer._coordinator.coordinator_id is None:
+            return None
+        return {
+            p: 0 if p in self._uncommitted else self._position(p) for p in consumer.assignment()
+        }
+
+    def has_recovered(self, owed: Positions) -> bool:
+        """Whether it can read its partitions, and has reached these offsets in them."""
+        if (partitions := self.settled()) is None:
+            return False
+        states = self._consumer._subscription.assignment
+        ends = {p: states[p].highwater if p in states else None for p in partitions}
+        return all(
+            end is not None and self._position(p) >= min(owed.get(p, 0), end)
+            for p, end in ends.items()
+        )
 
     def deliver(self, batch: Batch, outputs: list[Outgoing]) -> None:
         """Raises KafkaError if the batch may not have been committed."""
         self._send(outputs)
         self._uncommitted.update(offsets := _offsets_after(batch))
         self._consumer.commit_async(offsets, self._note_commit)
+
+    def _position(self, partition: TopicPartition) -> int:
+        state = self._consumer._subscription.assignment.get(partition)  # position() may block
+        return int(state.position.offset) if state and state.position else 0
 
     def _poll(self) -> Batch:
         # kafka-python forgets a rebalance that new partitions began, if it outlasts one poll. The
@@ -135,10 +157,7 @@ class TransactionalChannel(Channel):
     def deliver(self, batch: Batch, outputs: list[Outgoing]) -> None:
         self._producer.begin_transaction()
         self._send(outputs)
-        connect.call_with_timeout(connect.DELIVERY_SECONDS, self._commit, _offsets_after(batch))
-
-    def _commit(self, offsets: Offsets) -> None:
-        self._producer.send_offsets_to_transaction(offsets, self._membership)
+        self._producer.send_offsets_to_transaction(_offsets_after(batch), self._membership)
         self._producer.commit_transaction()
 
 

@@ -4,9 +4,10 @@ The worker must know beforehand: once the broker refuses one record, kafka-pytho
 in flight with the same error, and nothing tells which was at fault.
 """
 
-from assort_stream.limits import MAX_MESSAGE_BYTES
 from assort_stream.settings import Connection
 from assort_stream.transport import connect, topics
+from assort_stream.transport.clients import SAFE_REQUEST_BYTES
+from assort_stream.transport.options import passed_through
 
 _LEAST_ASSUMED = 4_096
 _FRAMING = 160  # a batch's header and a record's lengths, at their longest
@@ -23,15 +24,16 @@ def size_of(record: topics.Outgoing) -> int:
 class SizeLimits:
     def __init__(self, settings: Connection) -> None:
         self._settings = settings
-        self._assumed = MAX_MESSAGE_BYTES  # for a topic whose settings this user may not read
+        self._assumed = SAFE_REQUEST_BYTES  # for a topic whose settings this user may not read
         self.of: dict[str, int] = {}
 
     def refresh(self) -> None:
         settings = self._settings
+        most = passed_through(settings).get("max_request_size", connect.MAX_REQUEST_BYTES)
         with connect.admin(settings) as admin, connect.kafka_faults("read the topics' limits"):
             for name in (settings.assortments, settings.dead_letters):
                 stated = topics.setting(admin, name, "max.message.bytes", settings.connect_timeout)
-                self.of[name] = min(stated or self._assumed, connect.MAX_REQUEST_BYTES)
+                self.of[name] = min(stated or self._assumed, most)
 
     def note_failure(self, error: Exception) -> None:
         if "TooLarge" in repr(error):  # the client may have wrapped it in another error

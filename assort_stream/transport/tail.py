@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from math import inf
 
 from kafka import KafkaAdminClient, KafkaConsumer
 from kafka.errors import LogTruncationError, OffsetOutOfRangeError
@@ -13,6 +14,7 @@ from assort_stream.transport.records import Record
 
 _POLL_MS = 100
 _RECORDS_PER_POLL = 2_000
+_ASSUMED_TOMBSTONE_SECONDS = 3_600.0  # well short of Kafka's default, which is a day
 
 
 class OffsetGone(Unavailable):
@@ -30,8 +32,12 @@ class Tail:
         self.topic_id, self._partitions = self._topic.id, self._topic.partitions
         consumer.assign(self._partitions)
 
-    def setting(self, name: str) -> int | None:
-        return topics.setting(self._admin, self._name, name, self._timeout)
+    def tombstone_seconds(self) -> float:
+        """For how long a tombstone is sure to be there for a reader that comes late."""
+        stated = topics.setting(self._admin, self._name, "delete.retention.ms", self._timeout)
+        if stated is None:
+            return _ASSUMED_TOMBSTONE_SECONDS
+        return inf if stated < 0 else stated / 1000  # Redpanda says -1 for unlimited
 
     def is_unchanged(self) -> bool:
         """False once the topic has been recreated, or has gained a partition."""

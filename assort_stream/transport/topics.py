@@ -1,6 +1,6 @@
 """Creating, describing and reading whole topics."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from time import monotonic
 
@@ -10,17 +10,16 @@ from kafka.admin import ConfigResource
 from assort_stream.errors import Unavailable
 from assort_stream.settings import Connection
 from assort_stream.transport import connect
+from assort_stream.transport.creation import Blueprint, create_topic
 from assort_stream.transport.records import Headers as Headers
 from assort_stream.transport.records import Outgoing as Outgoing
 from assort_stream.transport.records import Record as Record
 from assort_stream.transport.records import Unreadable as Unreadable
 
 _DAY_MS = 24 * 3600 * 1000
-_UPDATES_CONFIG = {
-    "cleanup.policy": "compact",
-    # A bad update must not compact away the last good one before someone has noticed.
-    "min.compaction.lag.ms": str(7 * _DAY_MS),
-}
+_COMPACTED = {"cleanup.policy": "compact"}
+# A bad update must not compact away the last good one before someone has noticed.
+_COMPACTION_LAG = {"min.compaction.lag.ms": str(7 * _DAY_MS)}
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,27 +28,31 @@ class Topic:
     partitions: tuple[TopicPartition, ...]
 
 
-def create(settings: Connection, partitions: int, replication_factor: int | None) -> list[str]:
-    """Create the missing topics, and return their names."""
+def create(
+    settings: Connection,
+    partitions: int,
+    replication_factor: int | None,
+    on_refusal: Callable[[str, str], None] = lambda topic, setting: None,
+) -> list[str]:
+    """Create the missing topics, and return their names.
+
+    With no factor, each has up to three replicas. `on_refusal` hears of each setting that the
+    cluster would not take, and that the topic can do without.
+    """
+    timeout = settings.connect_timeout
     with connect.admin(settings) as admin, connect.kafka_faults("create the topics"):
-        existing = set(connect.call_with_timeout(settings.connect_timeout, admin.list_topics))
-        wanted = {
-            name: {
+        existing = set(connect.call_with_timeout(timeout, admin.list_topics))
+        missing = [name for name in settings.topics if name not in existing]
+        for name in missing:
+            if name == settings.updates:
                 # One partition gives updates one order, whichever client's partitioner sent them.
-                "num_partitions": 1 if name == settings.updates else partitions,
-                "replication_factor": replication_factor or -1,
-                "configs": _UPDATES_CONFIG if name == settings.updates else {},
-            }
-            for name in settings.topics
-            if name not in existing
-        }
-        if wanted:
-            for result in admin.create_topics(wanted, raise_errors=False)["topics"]:
-                error = errors.for_code(result["error_code"])
-                if error not in (errors.NoError, errors.TopicAlreadyExistsError):
-                    raise error(result.get("error_message") or result["name"])
-            admin.wait_for_topics(list(wanted), 1000 * settings.connect_timeout)
-    return list(wanted)
+                topic = Blueprint(name, 1, replication_factor, _COMPACTED, _COMPACTION_LAG)
+            else:
+                topic = Blueprint(name, partitions, replication_factor, {}, {})
+            for refused in create_topic(admin, topic, timeout):
+                on_refusal(name, refused)
+        admin.wait_for_topics(missing, 1000 * timeout)
+    return missing
 
 
 def describe(admin: KafkaAdminClient, name: str, timeout: float) -> Topic:
@@ -74,26 +77,37 @@ def require(settings: Connection, *names: str) -> list[Topic]:
         return [describe(admin, name, settings.connect_timeout) for name in names]
 
 
-def setting(admin: KafkaAdminClient, topic: str, name: str, timeout: float) -> int | None:
-    """One of a topic's numeric settings, or None if the broker will not say."""
+def configs(admin: KafkaAdminClient, topic: str, timeout: float) -> dict[str, str | None]:
+    """A topic's settings: none, if the broker will not say."""
     try:
         resource = ConfigResource("topic", topic)
         found = connect.call_with_timeout(timeout, admin.describe_configs, [resource], False, "all")
-        return int(found["topic"][topic][name]["value"])
+        return {name: entry["value"] for name, entry in found["topic"][topic].items()}
     except (errors.BrokerResponseError, errors.IncompatibleBrokerVersion, KeyError):
-        return None
+        return {}
+
+
+def setting(admin: KafkaAdminClient, topic: str, name: str, timeout: float) -> int | None:
+    """One of a topic's numeric settings, or None if the broker will not say."""
+    value = configs(admin, topic, timeout).get(name)
+    return int(value) if value else None
 
 
 def read_all(settings: Connection, name: str) -> Iterator[Record]:
     """Every record up to the topic's present end. It joins no group and commits nothing."""
     partitions = require(settings, name)[0].partitions
-    with connect.consumer(settings) as consumer, connect.kafka_faults(f"read {name}"):
+    reader = connect.consumer(settings, auto_offset_reset="earliest")
+    with reader as consumer, connect.kafka_faults(f"read {name}"):
         consumer.assign(partitions)
-        ends, heard_at = consumer.end_offsets(partitions), monotonic()
-        # Compaction and transactions leave gaps, so no record need carry the last offset.
-        while any((consumer.position(p, 1_000) or 0) < end for p, end in ends.items()):
+        ends, reached, moved_at = consumer.end_offsets(partitions), None, monotonic()
+        while True:
+            # Compaction and transactions leave gaps, so no record need carry the last offset.
+            positions = {p: consumer.position(p, 1_000) or 0 for p in partitions}
+            if all(positions[p] >= ends[p] for p in partitions):
+                return
+            if positions != reached:
+                reached, moved_at = positions, monotonic()
+            elif monotonic() - moved_at > settings.connect_timeout:
+                raise errors.KafkaTimeoutError("the broker stopped sending records")
             for partition, records in consumer.poll(200, 5_000).items():
                 yield from (record for record in records if record.offset < ends[partition])
-                heard_at = monotonic()
-            if monotonic() - heard_at > settings.connect_timeout:
-                raise errors.KafkaTimeoutError("the broker stopped sending records")

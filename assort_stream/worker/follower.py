@@ -28,7 +28,7 @@ class Follower(Thread):
         self._settings, self._replica, self._stopping = settings, replica, stop
         self._current_at = self._beat_at = monotonic()
         self._replaying, self._fault = True, ""
-        self._tombstone_seconds = 0.0
+        self._tombstone_seconds, self.is_incomplete = 0.0, False
         # Seconds without progress before the thread counts as stalled.
         self.patience = max(
             _STALLED_AFTER * settings.max_catalog_staleness, 3 * settings.connect_timeout
@@ -64,6 +64,11 @@ class Follower(Thread):
             )
         return None
 
+    @property
+    def is_degraded(self) -> bool:
+        """Whether answers from the snapshot must be marked so."""
+        return self.is_incomplete or self.stale_reason is not None
+
     def run(self) -> None:
         try:
             while not self._stopping.is_set():
@@ -85,7 +90,7 @@ class Follower(Thread):
 
     def _seek(self, tail: Tail) -> None:
         starts, ends = tail.starts(), tail.ends()
-        self._tombstone_seconds = (tail.setting("delete.retention.ms") or 0) / 1000
+        self._tombstone_seconds = tail.tombstone_seconds()
 
         def unusable_reason(bookmark: Bookmark) -> str | None:
             if bookmark.topic_id != tail.topic_id:
@@ -96,9 +101,23 @@ class Follower(Thread):
                 return "its offsets are outside the topic"
             return None
 
+        held = self._replica.bookmark
         offsets = self._replica.resume(tail.topic_id, unusable_reason)
+        if self._replica.bookmark is not held:  # else it has read whatever was deleted since
+            self._note_start(max(starts.values()))
         self._replaying |= not offsets
         tail.seek(starts | offsets)
+
+    def _note_start(self, start: int) -> None:
+        """Compaction leaves a topic's first offset at 0. Only retention or a deletion moves it."""
+        self.is_incomplete = start > self._settings.updates_complete_from
+        if self.is_incomplete:
+            log.error(
+                "the catalogue may be incomplete, so answers are degraded",
+                cause=f"{self._settings.updates} has lost its records before offset {start}",
+                remedy="set its cleanup.policy to compact, publish the catalogue again, "
+                f"and restart with ASSORT_UPDATES_COMPLETE_FROM={start}",
+            )
 
     def _follow(self, tail: Tail) -> None:
         """Returns on a stop, or when it must be worked out afresh where to read from."""

@@ -9,7 +9,7 @@ import structlog
 from assort_stream.errors import Unavailable, one_line
 from assort_stream.models.source import Models
 from assort_stream.settings import Settings
-from assort_stream.transport.delivery import Batch, Channel, open_channel
+from assort_stream.transport.delivery import Batch, Channel, Positions, open_channel
 from assort_stream.transport.sizes import SizeLimits
 from assort_stream.worker import metrics
 from assort_stream.worker.follower import Follower
@@ -17,7 +17,9 @@ from assort_stream.worker.responder import Paused, Responder
 
 log = structlog.get_logger()
 
-_RETRY_SECONDS = 0.5
+_FIRST_RETRY_SECONDS, _LONGEST_RETRY_SECONDS = 0.5, 4.0
+_OUTSIDE_GROUP_SECONDS = 30  # longer than a rebalance that waits for a dead member
+_STARTING = "starting"
 
 
 class Loop:
@@ -25,8 +27,12 @@ class Loop:
         self._settings, self._follower, self._stop = settings, follower, stop
         self._limits = SizeLimits(settings)
         self._responder = Responder(settings, models, self._limits)
-        self.not_ready_reason: str | None = "starting"  # why events are not being answered, if so
+        self.not_ready_reason: str | None = _STARTING  # why events are not being answered, if so
         self.beat_at = monotonic()
+        # The partitions whose lag is this worker's; None, for all, if it fails before it has any.
+        self.settled: Positions | None = {}
+        self._owed: Positions = {}  # where the batches that were not delivered end
+        self._retry_seconds = _FIRST_RETRY_SECONDS
 
     def run(self) -> None:
         """Serve until the stop is set, finishing the batch in hand."""
@@ -42,37 +48,54 @@ class Loop:
             except Unavailable as error:
                 metrics.DELIVERY_FAILURES.inc()
                 self._limits.note_failure(error)
+                self.settled = self.settled or None
                 self._wait(f"cannot deliver: {one_line(error)}")
 
     def _serve_from(self, channel: Channel) -> None:
-        measured_at = 0.0
+        checked_at, member_at = 0.0, monotonic()
         while not self._stop.is_set():
             if batch := channel.poll():
                 self._serve(channel, batch)
-            else:
-                self.not_ready_reason = None
-            self.beat_at = monotonic()
-            if self.beat_at - measured_at > 1:
-                measured_at = self.beat_at
-                metrics.LAG.set(channel.lag())
+            # An empty poll proves nothing, and nor does a batch from another partition.
+            if (reason := self.not_ready_reason) and (
+                reason is _STARTING or channel.has_recovered(self._owed)
+            ):
+                self.not_ready_reason, self._owed = None, {}
+                self._retry_seconds = _FIRST_RETRY_SECONDS
+            self.beat_at = now = monotonic()
+            if now - checked_at > 1 or not self.settled:
+                checked_at = now
+                if (settled := channel.settled()) is not None:
+                    self.settled, member_at = settled, now
+                elif now - member_at > _OUTSIDE_GROUP_SECONDS:
+                    self.settled = self.settled or None
+                    self._report(f"cannot join the group {self._settings.group}")
 
     def _serve(self, channel: Channel, batch: Batch) -> None:
         records = [record for partition in batch.values() for record in partition]
-        stale, snapshot = self._follower.stale_reason is not None, self._follower.snapshot
+        degraded, snapshot = self._follower.is_degraded, self._follower.snapshot
         assert snapshot
         try:
-            outputs = self._responder.respond(records, snapshot, stale)
-        except Paused as cause:
+            outputs = self._responder.respond(records, snapshot, degraded)
+            with metrics.STAGES["deliver"].time():
+                channel.deliver(batch, outputs.records)
+        except Exception as error:
+            self._owed |= {partition: held[-1].offset + 1 for partition, held in batch.items()}
+            if not isinstance(error, Paused):
+                raise
             channel.rewind(batch)
-            self._wait(f"paused: {cause}")
-            return
-        with metrics.STAGES["deliver"].time():
-            channel.deliver(batch, outputs.records)
-        self.not_ready_reason = None
-        outputs.count_delivered()
+            self._retry_seconds = _FIRST_RETRY_SECONDS  # nothing was sent, so a retry is cheap
+            self._wait(f"paused: {error}")
+        else:
+            outputs.count_delivered()
 
     def _wait(self, not_ready_reason: str) -> None:
+        """Longer each time, since a retry repeats whatever part of its batch did get through."""
+        self._report(not_ready_reason)
+        self._stop.wait(self._retry_seconds)
+        self._retry_seconds = min(2 * self._retry_seconds, _LONGEST_RETRY_SECONDS)
+
+    def _report(self, not_ready_reason: str) -> None:
         if not_ready_reason != self.not_ready_reason:
             log.error("not answering", cause=not_ready_reason)
         self.not_ready_reason, self.beat_at = not_ready_reason, monotonic()
-        self._stop.wait(_RETRY_SECONDS)

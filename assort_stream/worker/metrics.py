@@ -43,7 +43,7 @@ LATENCY = BatchHistogram(
     "assort_latency_seconds", "From an event's timestamp to its acknowledgement.", buckets=_SECONDS
 )
 REGISTRY.register(LATENCY)
-LAG = Gauge("assort_consumer_lag", "Events waiting in this worker's partitions.")
+LAG = Gauge("assort_consumer_lag", "Events past the committed offsets of this worker's partitions.")
 ANNOY_LOSS = Histogram(
     "assort_annoy_revenue_loss",
     "The share of the best revenue that a sampled Annoy answer gave up.",
@@ -57,6 +57,9 @@ CATALOG_VERSION = Gauge("assort_catalog_version", "The version that answers come
 CATALOG_LAG = Gauge("assort_catalog_lag", "Updates not yet applied, when last checked.")
 CATALOG_STALENESS = Gauge(
     "assort_catalog_staleness_seconds", "Time since the catalogue was last known to be current."
+)
+CATALOG_INCOMPLETE = Gauge(
+    "assort_catalog_incomplete", "1 if the updates topic had lost records before they were read."
 )
 BUILDS = _counters("assort_index_builds", "Shard builds.", "outcome", ("ok", "failed"))
 BUILD_SECONDS = Histogram(

@@ -19,6 +19,7 @@ from assort_stream.settings import Settings
 from assort_stream.transport.partitioner import murmur2
 from assort_stream.worker import health, logs, metrics
 from assort_stream.worker.follower import Follower
+from assort_stream.worker.lag import watch_lag
 from assort_stream.worker.loop import Loop
 from assort_stream.worker.replica import Replica
 
@@ -41,12 +42,15 @@ def serve(settings: Settings, listener: socket.socket, stop: Event) -> None:
     watcher = Thread(target=models.watch, args=(stop, settings.model_refresh_seconds), daemon=True)
     follower = Follower(settings, Replica(settings.cache, vocabulary), stop)
     loop = Loop(settings, follower, models, stop)
+    lag = Thread(target=watch_lag, args=(settings, loop, stop), name="lag", daemon=True)
 
     def failure() -> str | None:
         if stop.is_set():
             return None
         if not watcher.is_alive():
             return "the thread that watches Redis has died"
+        if not lag.is_alive():
+            return "the thread that measures lag has died"
         if monotonic() - loop.beat_at > _LOOP_STALLED_SECONDS:
             return "the serving loop has stalled"
         return follower.failure
@@ -60,6 +64,7 @@ def serve(settings: Settings, listener: socket.socket, stop: Event) -> None:
     metrics.REDIS_UP.set_function(lambda: models.outage is None)
     metrics.MODEL_CACHE_BYTES.set_function(lambda: models.cache.size_in_bytes)
     metrics.CATALOG_STALENESS.set_function(lambda: follower.staleness)
+    metrics.CATALOG_INCOMPLETE.set_function(lambda: follower.is_incomplete)
     routes = {
         "/healthz": lambda: health.status_page(failure()),
         "/readyz": lambda: health.status_page(not_ready_reason()),
@@ -67,6 +72,7 @@ def serve(settings: Settings, listener: socket.socket, stop: Event) -> None:
     }
     watcher.start()
     follower.start()
+    lag.start()
     with health.serving(listener, routes):
         log.info("starting", version=__version__, port=listener.getsockname()[1])
         try:

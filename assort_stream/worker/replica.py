@@ -18,7 +18,7 @@ from assort_stream.catalog.state import Catalog
 from assort_stream.catalog.vocabulary import Vocabulary
 from assort_stream.errors import BadInput
 from assort_stream.messages.updates import decode_update
-from assort_stream.transport.topics import Record
+from assort_stream.transport.records import Record, Unreadable
 from assort_stream.worker import metrics
 
 log = structlog.get_logger()
@@ -54,13 +54,15 @@ class Replica:
         return self.bookmark.offsets
 
     def apply(self, record: Record) -> None:
+        """Updates have no use for headers, so one whose only flaw is in them still counts."""
         try:
             self._catalog.apply(decode_update(record.key, record.value))
             metrics.UPDATES["applied"].inc()
         except BadInput as error:
             metrics.UPDATES["rejected"].inc()
             where = {"topic": record.topic, "partition": record.partition, "offset": record.offset}
-            log.warning("skipped a bad update", **where, cause=str(error))
+            cause = record.cause if isinstance(record, Unreadable) else str(error)
+            log.warning("skipped a bad update", **where, cause=cause)
 
     def reached(self, offsets: dict[int, int], current_at: float | None = None) -> None:
         assert self.bookmark

@@ -6,6 +6,7 @@ import shutil
 import subprocess
 from base64 import urlsafe_b64encode
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Self
@@ -18,7 +19,6 @@ from assort_stream.settings import cache_dir
 _POM = Path(__file__).with_name("pom.xml")
 _PROPERTIES = {
     "process.roles": "broker,controller",
-    "node.id": 1,
     "controller.listener.names": "CONTROLLER",
     "inter.broker.listener.name": "PLAINTEXT",
     "auto.create.topics.enable": "false",
@@ -56,6 +56,14 @@ def class_path() -> str:
     return f"{jars}/*"
 
 
+@dataclass(frozen=True)
+class Quorum:
+    """A cluster's controllers: each node's port."""
+
+    ports: Mapping[int, int]
+    id: str = field(default_factory=lambda: urlsafe_b64encode(uuid4().bytes).decode().rstrip("="))
+
+
 class ApacheKafka:
     """One broker on loopback. `ports` has its listeners: PLAINTEXT and the `secure` protocols."""
 
@@ -66,26 +74,33 @@ class ApacheKafka:
         properties: Mapping[str, object] | None = None,
         format_options: Sequence[str] = (),
         java_options: Sequence[str] = ("-XX:TieredStopAtLevel=1",),  # starts in half the time
+        classes: Path | None = None,
+        quorum: Quorum | None = None,
+        node: int = 1,
     ) -> None:
-        self._java = ["java", "-Xmx768m", "-XX:+UseSerialGC", *java_options, "-cp", class_path()]
+        quorum = quorum or Quorum({node: free_port()})
+        paths = f"{class_path()}:{classes}" if classes else class_path()
+        self._java = ["java", "-Xmx768m", "-XX:+UseSerialGC", *java_options, "-cp", paths]
         self._java.append("-Dorg.slf4j.simpleLogger.defaultLogLevel=warn")
         self._folder, self._config = folder, folder / "server.properties"
         self.ports = {name: free_port() for name in ("PLAINTEXT", *secure)}
-        self.bootstrap, controller = f"{HOST}:{self.ports['PLAINTEXT']}", free_port()
+        self.bootstrap, controller = f"{HOST}:{self.ports['PLAINTEXT']}", quorum.ports[node]
         listeners = ",".join(f"{name}://{HOST}:{port}" for name, port in self.ports.items())
         protocols = ",".join(f"{name}:{name}" for name in self.ports)
         settings = {
             **_PROPERTIES,
             "log.dirs": folder / "kafka",
-            "controller.quorum.voters": f"1@{HOST}:{controller}",
+            "controller.quorum.voters": ",".join(
+                f"{n}@{HOST}:{p}" for n, p in quorum.ports.items()
+            ),
+            "node.id": node,
             "listeners": f"{listeners},CONTROLLER://{HOST}:{controller}",
             "advertised.listeners": listeners,
             "listener.security.protocol.map": f"{protocols},CONTROLLER:PLAINTEXT",
             **(properties or {}),
         }
         self._config.write_text("".join(f"{name}={value}\n" for name, value in settings.items()))
-        cluster = urlsafe_b64encode(uuid4().bytes).decode().rstrip("=")
-        tool = ["kafka.tools.StorageTool", "format", f"--cluster-id={cluster}", *format_options]
+        tool = ["kafka.tools.StorageTool", "format", f"--cluster-id={quorum.id}", *format_options]
         subprocess.run([*self._java, *tool, "-c", self._config], check=True, capture_output=True)
 
     def __enter__(self) -> Self:
@@ -96,9 +111,15 @@ class ApacheKafka:
         self.kill()
 
     def start(self) -> None:
+        self.launch()
+        self.wait_until_listening()
+
+    def launch(self) -> None:
         self.program = Program(
             [*self._java, "kafka.Kafka", self._config], self._folder / "kafka.log"
         )
+
+    def wait_until_listening(self) -> None:
         try:
             self.program.wait_until(lambda: all(map(is_listening, self.ports.values())), 120)
         except BaseException:

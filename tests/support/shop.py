@@ -10,13 +10,13 @@ from uuid import uuid4
 
 import msgpack
 import redis
-from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, OffsetSpec, TopicPartition
+from kafka import KafkaConsumer, KafkaProducer, OffsetSpec, TopicPartition
 from kafka.admin import ConfigResource
 
 from assort_stream.local.servers import without_settings
 from assort_stream.local.worker import WorkerProgram
 from assort_stream.settings import Connection
-from assort_stream.transport import topics
+from assort_stream.transport import connect, topics
 
 PRICES = {"milk": 1.0, "bread": 2.0, "cheese": 6.0, "wine": 12.0}
 SETS = {"basics": ["milk", "bread"], "picnic": ["bread", "cheese"], "party": ["cheese", "wine"]}
@@ -62,7 +62,7 @@ class Reader:
 
 
 class Shop:
-    def __init__(self, stack: ExitStack, folder, bootstrap, redis_url, partitions=4):
+    def __init__(self, stack: ExitStack, folder, bootstrap, redis_url, partitions=4, replicas=1):
         self.stack, self.folder, self.bootstrap = stack, folder, bootstrap
         self.prefix = f"t{uuid4().hex[:10]}"
         self.settings = Connection.load(
@@ -78,13 +78,11 @@ class Shop:
         self.cache = folder / "data" / self.settings.updates
         self.redis = redis.from_url(redis_url)
         self.workers = []
-        topics.create(self.settings, partitions, replication_factor=1)
+        topics.create(self.settings, partitions, replicas)
 
     @cached_property
     def admin(self):
-        return self.stack.enter_context(
-            KafkaAdminClient(bootstrap_servers=self.bootstrap, reconnect_backoff_max_ms=500)
-        )
+        return self.stack.enter_context(connect.admin(self.settings))
 
     @cached_property
     def producer(self):
@@ -166,7 +164,7 @@ class Shop:
         return len(self.admin.describe_groups([group])[group]["members"])
 
     def worker(self, *flags, ready=True, **variables):
-        log = self.folder / f"worker-{len(self.workers)}.log"
+        log = self.folder / f"worker-{len(list(self.folder.glob('worker-*.log')))}.log"
         worker = self.stack.enter_context(WorkerProgram(log, self.variables | variables, *flags))
         self.workers.append(worker)
         if ready:

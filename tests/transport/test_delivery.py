@@ -3,18 +3,23 @@
 import json
 import random
 import signal
+from contextlib import ExitStack
+from functools import partial
 
 import pytest
 
 from assort_stream.settings import Settings
 from assort_stream.transport.delivery import Channel
+from assort_stream.transport.lag import group_lag
 from tests.support.ledger import Ledger
+from tests.support.raw_records import ODD_HEADER, batch_of, send_batch
 from tests.support.shop import eventually, logged, stop, unpack
 
+GUARANTEES = ["at-least-once", "exactly-once"]
 QUICK = {"session_timeout_ms": 3000, "heartbeat_interval_ms": 300, "transaction_timeout_ms": 4000}
 
 
-@pytest.fixture(params=["at-least-once", "exactly-once"])
+@pytest.fixture(params=GUARANTEES)
 def delivery(request, apache):
     return request.param
 
@@ -48,9 +53,27 @@ def freeze_in_mid_batch(shop, worker, ledger):
     eventually(caught, 120)
 
 
-def test_kill_9_in_mid_batch(shop, delivery):
-    worker = start(shop.fill(), delivery)
-    with Ledger(shop) as ledger:
+def test_workers_join_freeze_leave_and_are_killed(shop, delivery):
+    """One ledger through all of these, since each worker takes seconds to start."""
+    first = start(shop.fill(), delivery)
+    with Ledger(shop, per_second=500) as ledger:
+        wait_until_serving(first)
+        worker = start(shop, delivery)
+        wait_until_serving(worker)
+        wait_until_serving(first)
+        group = shop.admin.describe_groups([shop.settings.group])[shop.settings.group]
+        assert group["protocol_data"] == "cooperative-sticky"
+
+        freeze_in_mid_batch(shop, first, ledger)
+        eventually(lambda: shop.members() == 1)  # it has lost its partitions
+        ledger.wait_for_progress()
+        first.process.send_signal(signal.SIGCONT)
+        eventually(lambda: shop.members() == 2)
+        wait_until_serving(first)
+
+        stop(first)
+        ledger.wait_for_progress()
+
         for _ in range(2):
             wait_until_serving(worker)
             freeze_in_mid_batch(shop, worker, ledger)
@@ -59,59 +82,28 @@ def test_kill_9_in_mid_batch(shop, delivery):
     balance(ledger, delivery)
 
 
-def test_workers_join_and_leave(shop, delivery):
-    first = start(shop.fill(), delivery)
-    with Ledger(shop) as ledger:
-        wait_until_serving(first)
-        second = start(shop, delivery)
-        wait_until_serving(second)
-        wait_until_serving(first)
-        group = shop.admin.describe_groups([shop.settings.group])[shop.settings.group]
-        assert group["protocol_data"] == "cooperative-sticky"
-        stop(first)
-        ledger.wait_for_progress()
-    balance(ledger, delivery)
-
-
-def test_a_new_partition_is_taken_up(shop, delivery):
-    start(shop.fill(), delivery)
-    shop.ask()
-    shop.admin.create_partitions({shop.settings.sessions: 5})
-    eventually(lambda: 4 in shop.new_producer().partitions_for(shop.settings.sessions))
-    shop.send({"session_id": "s", "event_id": "in the new one"}, partition=4).get(30)
-    shop.result_of("in the new one")
-    eventually(lambda: shop.committed() == 2)
-
-
-def test_a_frozen_worker_wakes_after_losing_its_partitions(shop, delivery):
-    sleeper = start(shop.fill(), delivery)
-    with Ledger(shop) as ledger:
-        wait_until_serving(sleeper)
-        freeze_in_mid_batch(shop, sleeper, ledger)
-        wait_until_serving(start(shop, delivery))
-        sleeper.process.send_signal(signal.SIGCONT)
-        eventually(lambda: shop.members() == 2)
-        wait_until_serving(sleeper)
-    balance(ledger, delivery)
-
-
-def test_a_broker_restart(own_broker, open_shop, delivery):
+def test_a_broker_restart(own_broker, open_shop, apache):
     broker = open_shop.stack.enter_context(own_broker())
-    shop = open_shop(broker.bootstrap).fill()
-    worker = start(shop, delivery, ASSORT_MAX_CATALOG_STALENESS="3")
-    with Ledger(shop, per_second=500) as ledger:
-        wait_until_serving(worker)
+    runs = []
+    with ExitStack() as sending:
+        for delivery in GUARANTEES:
+            shop = open_shop(broker.bootstrap).fill()
+            worker = start(shop, delivery, ASSORT_MAX_CATALOG_STALENESS="3")
+            runs.append((delivery, shop, worker, sending.enter_context(Ledger(shop, 250))))
+            wait_until_serving(worker)
         broker.kill()
-        eventually(lambda: "stale" in worker.get("/readyz")[1])
+        eventually(lambda: all("stale" in run[2].get("/readyz")[1] for run in runs))
         broker.start()
-        ledger.wait_for_progress()
-    balance(ledger, delivery)
-    eventually(worker.is_ready)
-    shop.update({"type": "stock", "id": "wine", "in_stock": False})
-    shop.until({"assortment_id": "picnic", "degraded": False})
+        for *_, ledger in runs:
+            ledger.wait_for_progress()
+    for delivery, shop, worker, ledger in runs:
+        balance(ledger, delivery)
+        eventually(worker.is_ready)
+        shop.update({"type": "stock", "id": "wine", "in_stock": False})
+        shop.until({"assortment_id": "picnic", "degraded": False})
 
 
-def test_failed_sends_commit_nothing_and_are_retried(shop, delivery):
+def test_failed_sends_commit_nothing_and_the_worker_is_unready_until_they_succeed(shop, delivery):
     worker = start(shop.fill(), delivery)
     outputs = (shop.settings.assortments, shop.settings.dead_letters)
     with Ledger(shop, per_second=300) as ledger:
@@ -119,31 +111,47 @@ def test_failed_sends_commit_nothing_and_are_retried(shop, delivery):
         for topic in outputs:
             shop.configure(topic, {"max.message.bytes": 100})  # too small for any record
         eventually(lambda: "cannot deliver" in worker.get("/readyz")[1])
+        lag = worker.metric("assort_consumer_lag")
+        eventually(lambda: worker.metric("assort_consumer_lag") > lag + 600)
+        assert not worker.is_ready()
         for topic in outputs:
             shop.configure(topic, {"max.message.bytes": 1 << 20})
         ledger.wait_for_progress()
     balance(ledger, delivery)
     assert worker.metric("assort_delivery_failures_total") > 0
+    eventually(lambda: worker.is_ready() and worker.metric("assort_consumer_lag") == 0)
 
 
-def test_records_too_big_for_the_broker_do_not_wedge_the_partition(shop, delivery):
-    shop.fill().configure(shop.settings.sessions, {"max.message.bytes": 8 << 20})
-    shop.configure(shop.settings.dead_letters, {"max.message.bytes": 5_000})
-    shop.configure(shop.settings.assortments, {"max.message.bytes": 1_500})
-    shop.send({"session_id": "s", "event_id": "before"})
-    shop.send(b"x" * 20_000)
-    shop.send(b"x" * (3 << 20))
-    shop.send({"session_id": "s" * 1000, "event_id": "e" * 1000})
-    shop.send({"session_id": "s", "event_id": "after"}).get(30)
+def test_big_and_unreadable_records_wedge_nothing_and_a_new_partition_is_taken_up(shop, delivery):
+    names = shop.fill().settings
+    shop.configure(names.sessions, {"max.message.bytes": 8 << 20})
+    shop.configure(names.dead_letters, {"max.message.bytes": 5_000})
+    shop.configure(names.assortments, {"max.message.bytes": 1_500})
+    send = partial(shop.send, partition=0)
+    send({"session_id": "s", "event_id": "before"})
+    send(b"x" * 20_000)
+    send(b"x" * (3 << 20))
+    send({"session_id": "s" * 1000, "event_id": "e" * 1000}).get(30)
+    odd = b'{"session_id": "s", "event_id": "odd"}'
+    send_batch(shop.admin, names.sessions, batch_of([(b"s", odd, [ODD_HEADER])]))
+    send({"session_id": "s", "event_id": "after"}).get(30)
     worker = start(shop, delivery)
-    eventually(lambda: shop.committed() == 5)
-    eventually(lambda: len(shop.dead_letters()) >= 3 and len(shop.results()) >= 2)
+    eventually(lambda: shop.committed() == 6)
+    eventually(lambda: len(shop.dead_letters()) + len(shop.results()) >= 6)
     assert sorted(unpack(r)["event_id"] for r in shop.results()) == ["after", "before"]
     headers = {dict(r.headers)["source-offset"]: dict(r.headers) for r in shop.dead_letters()}
     assert headers[b"1"]["truncated-from"] == b"20000"
     assert b"the limit is" in headers[b"2"]["error"]
     assert b"result is too large" in headers[b"3"]["error"]
+    assert b"not UTF-8" in headers[b"4"]["error"]
+    assert odd in [record.value for record in shop.dead_letters()]
     assert not logged(worker, "not answering")
+
+    shop.admin.create_partitions({names.sessions: 5})
+    eventually(lambda: 4 in shop.new_producer().partitions_for(names.sessions))
+    shop.send({"session_id": "s", "event_id": "in the new one"}, partition=4).get(30)
+    shop.result_of("in the new one")
+    eventually(lambda: shop.committed() == 7)
 
 
 def test_a_second_worker_with_the_same_instance_id_fences_the_first(shop, apache):
@@ -152,6 +160,23 @@ def test_a_second_worker_with_the_same_instance_id_fences_the_first(shop, apache
     shop.worker("--instance-id", "twin")
     eventually(lambda: shop.ask() and first.process.poll() == 1)
     assert "same ASSORT_INSTANCE_ID" in first.log.read_text()
+
+
+def test_a_transactions_marker_is_not_lag(shop, apache):
+    shop.new_producer(transactional_id=shop.prefix).init_transactions()
+    shop.producer.begin_transaction()
+    shop.send({"session_id": "s"})
+    shop.producer.commit_transaction()
+    with Channel(Settings.load(**dict(shop.settings))) as channel:
+        batch = eventually(channel.poll)
+        assert group_lag(shop.admin, shop.settings.group, dict.fromkeys(batch, 0)) >= 1
+        channel.deliver(batch, [])
+
+        def lag():
+            channel.poll()
+            return group_lag(shop.admin, shop.settings.group, channel.settled())
+
+        eventually(lambda: lag() == 0)
 
 
 @pytest.mark.soak

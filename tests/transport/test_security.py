@@ -1,59 +1,11 @@
-"""TLS and passwords on real servers, and the one line that a wrong setting gives."""
+"""TLS and passwords on Redis, and the one line that a wrong setting gives."""
 
-import re
 import shutil
 import socket
-import subprocess
-
-import pytest
 
 from assort_stream.local.servers import HOST, Program, free_port, is_listening, start_valkey
+from tests.support.managed import PASSWORD, WRONG
 from tests.support.servers import missing
-from tests.support.shop import stop
-
-PASSWORD, WRONG = "right-s3cret", "wrong-s3cret"
-
-
-@pytest.fixture(scope="module")
-def certificate(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("tls")
-    request = "openssl req -x509 -newkey rsa:2048 -nodes -days 2 -keyout key.pem -out cert.pem"
-    names = ["-subj", "/CN=test", "-addext", f"subjectAltName=IP:{HOST}"]
-    subprocess.run([*request.split(), *names], cwd=folder, check=True, capture_output=True)
-    (folder / "both.pem").write_text(
-        (folder / "key.pem").read_text() + (folder / "cert.pem").read_text()
-    )
-    return folder / "cert.pem"
-
-
-@pytest.fixture(scope="module")
-def broker(own_broker, certificate):
-    module, listener = "org.apache.kafka.common.security", "listener.name.sasl_ssl"
-    scram = ("SCRAM-SHA-256", "SCRAM-SHA-512")
-    scram_login = f"{module}.scram.ScramLoginModule required;"
-    properties = {
-        "ssl.keystore.type": "PEM",
-        "ssl.keystore.location": certificate.with_name("both.pem"),
-        "sasl.enabled.mechanisms": ",".join(["PLAIN", *scram]),
-        f"{listener}.plain.sasl.jaas.config": (
-            f'{module}.plain.PlainLoginModule required user_shop="{PASSWORD}";'
-        ),
-        **{f"{listener}.{m.lower()}.sasl.jaas.config": scram_login for m in scram},
-    }
-    users = [f"--add-scram={m}=[name=shop,password={PASSWORD}]" for m in scram]
-    with own_broker(secure=["SSL", "SASL_SSL"], properties=properties, format_options=users) as b:
-        yield b
-
-
-def secured(broker, certificate, protocol, mechanism="PLAIN", password=PASSWORD):
-    return {
-        "ASSORT_KAFKA_BOOTSTRAP": f"{HOST}:{broker.ports[protocol]}",
-        "ASSORT_KAFKA_SECURITY_PROTOCOL": protocol,
-        "ASSORT_KAFKA_SASL_MECHANISM": mechanism,
-        "ASSORT_KAFKA_USERNAME": "shop",
-        "ASSORT_KAFKA_PASSWORD": password,
-        "ASSORT_KAFKA_CA_FILE": str(certificate),
-    }
 
 
 def refusal(shop, *flags, **variables):
@@ -63,28 +15,6 @@ def refusal(shop, *flags, **variables):
     (line,) = (done.stdout + done.stderr).splitlines()
     assert "s3cret" not in line
     return line
-
-
-@pytest.mark.parametrize(
-    "login",
-    [("SSL",), *(("SASL_SSL", m) for m in ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"))],
-    ids="-".join,
-)
-def test_kafka_over_tls_and_sasl(broker, certificate, open_shop, login):
-    shop = open_shop(broker.bootstrap).fill()
-    worker = shop.worker("--log-level", "debug", **secured(broker, certificate, *login))
-    assert shop.ask()["status"] == "ok"
-    stop(worker)
-    assert PASSWORD not in worker.log.read_text()
-
-
-def test_wrong_kafka_credentials_are_named(broker, certificate, open_shop):
-    shop = open_shop(broker.bootstrap)
-    for mechanism in ("PLAIN", "SCRAM-SHA-512"):
-        wrong = secured(broker, certificate, "SASL_SSL", mechanism, WRONG)
-        assert re.search("Authentication|the password", refusal(shop, **wrong))
-    untrusting = secured(broker, certificate, "SSL") | {"ASSORT_KAFKA_CA_FILE": ""}
-    assert "certificate" in refusal(shop, **untrusting)
 
 
 def test_redis_with_a_password_over_tls(open_shop, certificate, tmp_path):

@@ -13,8 +13,9 @@ import pytest
 from assort_stream.catalog.vocabulary import Vocabulary
 from assort_stream.settings import Settings
 from assort_stream.transport import topics
-from assort_stream.worker import follower
+from assort_stream.worker import follower, metrics
 from assort_stream.worker.replica import Replica
+from tests.support.following import following, leave_a_checkpoint
 from tests.support.shop import PRICES, eventually, logged, stop
 
 ANNOY = {"type": "placement", "id": "default", "index": "annoy"}
@@ -27,24 +28,36 @@ def many_assortments(names):
     return [{"type": "assortment", "id": f"x{n}", "items": ["milk"]} for n in names]
 
 
+def shards(shop):
+    return set((shop.cache / "segments").iterdir())
+
+
+def leave_a_shard(shop):
+    with following(shop):
+        eventually(lambda: (shop.cache / "segments.json").exists())
+
+
 def built(shop, sets=3):
     worker = shop.worker()
     eventually(lambda: worker.metric(ON_ANNOY) == sets)
     return worker
 
 
-def test_a_restart_reads_only_the_tail_and_builds_nothing(shop, apache):
+def test_a_restart_builds_nothing_until_the_directory_is_deleted(shop, apache):
     shop.fill().update(ANNOY)
-    stop(built(shop))
+    leave_a_shard(shop)
     shop.update({"type": "stock", "id": "wine", "in_stock": False})
     worker = shop.worker()
     assert shop.ask().items() >= {"assortment_id": "picnic", "catalog_version": 9}.items()
     assert [worker.metric(name) for name in (APPLIED, BUILT, ON_ANNOY)] == [1, 0, 3]
+    shutil.rmtree(shop.cache.rename(shop.folder / "gone"))  # in place, it would race the worker
+    assert shop.ask()["assortment_id"] == "picnic"
+    eventually(lambda: worker.metric(BUILT) == 1 and worker.metric(ON_ANNOY) == 3)
 
 
 def test_damaged_files_are_found_before_they_are_mapped_and_rebuilt(shop):
     shop.fill().update(ANNOY)
-    stop(built(shop))
+    leave_a_shard(shop)
 
     def flip(path):
         content = bytearray(path.read_bytes())
@@ -71,26 +84,24 @@ def test_damaged_files_are_found_before_they_are_mapped_and_rebuilt(shop):
     assert keepsake.exists()
 
 
-def test_a_directory_deleted_under_a_running_worker_is_rebuilt(shop):
-    shop.fill().update(ANNOY)
-    worker = built(shop)
-    shutil.rmtree(shop.cache.rename(shop.folder / "gone"))  # in place, it would race the worker
-    assert shop.ask()["assortment_id"] == "party"
-    eventually(lambda: worker.metric(BUILT) == 2 and worker.metric(ON_ANNOY) == 3)
-
-
 def test_shards_merge_and_old_ones_are_deleted(shop):
+    """Each load is published while nothing follows, so that it is seen whole however slow it is."""
     shop.fill().update(ANNOY)
-    worker = built(shop)
-    (first,) = (shop.cache / "segments").iterdir()
-    shop.update(*many_assortments(range(1500)))
-    eventually(lambda: worker.metric(ON_ANNOY) == 1503)
-    (base,) = (shop.cache / "segments").iterdir()
+    leave_a_shard(shop)
+
+    def load(names):
+        shop.update(*many_assortments(names))
+        with following(shop):
+            eventually(lambda: metrics.SETS["annoy"]._value.get() == 3 + names.stop)
+        return shards(shop)
+
+    first = shards(shop)
+    base = load(range(1500))
+    assert len(first) == len(base) == 1
     assert base != first
-    shop.update(*many_assortments(range(1500, 1756)))
-    eventually(lambda: worker.metric(ON_ANNOY) == 1759)
-    assert base.exists()
-    assert len(list((shop.cache / "segments").iterdir())) == 2
+    grown = load(range(1500, 1756))
+    assert base < grown
+    assert len(grown) == 2
 
 
 def test_a_dead_builder_does_not_stop_answers(shop):
@@ -129,7 +140,6 @@ def test_a_data_directory_that_cannot_be_made_does_not_stop_answers(shop):
 
 def recreate_with_one_assortment(shop):
     """The new topic is longer than the old, so that the old offset is valid in it."""
-    shop.admin.delete_topics([shop.settings.updates])
     eventually(lambda: topics.create(shop.settings, 1, 1))
     shop.new_producer()
     shop.update(*({"type": "item", "id": "milk", "price": price} for price in range(1, 20)))
@@ -138,9 +148,15 @@ def recreate_with_one_assortment(shop):
 
 @pytest.mark.parametrize("running", [True, False])
 def test_a_recreated_topic_is_noticed(shop, apache, running):
-    worker = shop.fill().worker()
-    if not running:
-        stop(worker)
+    shop.fill()
+    if running:
+        worker = shop.worker("--max-catalog-staleness", 2)
+    else:
+        leave_a_checkpoint(shop)
+    shop.admin.delete_topics([shop.settings.updates])
+    if running:  # a catalogue that cannot be followed is never served silently
+        eventually(lambda: "may be stale" in worker.get("/readyz")[1])
+        assert shop.ask().items() >= {"assortment_id": "party", "degraded": True}.items()
     recreate_with_one_assortment(shop)
     if not running:
         worker = shop.worker()
@@ -166,6 +182,7 @@ def test_a_recreated_topic_is_never_folded_onto_the_old_catalogue(shop, apache, 
     shop.stack.callback(thread.join, 60)
     shop.stack.callback(stopping.set)
     old, _ = eventually(lambda: published)[0]
+    shop.admin.delete_topics([shop.settings.updates])
     recreate_with_one_assortment(shop)
     swapped.set()
     eventually(lambda: published[-1][1] == 20)
@@ -176,7 +193,7 @@ def test_a_checkpoint_older_than_the_tombstones_is_dropped(shop, apache):
     name = shop.settings.updates
     eager = {"min.compaction.lag.ms": 0, "delete.retention.ms": 100, "segment.ms": 100}
     shop.configure(name, eager | {"min.cleanable.dirty.ratio": 0.0})
-    stop(shop.fill().worker())
+    leave_a_checkpoint(shop.fill())
     shop.producer.send(name, None, b"assortment:party").get(30)
 
     def compacted():
@@ -194,7 +211,7 @@ def test_an_updates_topic_with_several_partitions_and_transactions(shop, apache)
     name = shop.settings.updates
     shop.admin.create_partitions({name: 3})
     eventually(lambda: len(shop.admin.describe_topics([name])[0]["partitions"]) == 3)
-    stop(shop.fill().worker())
+    leave_a_checkpoint(shop.fill())
     assert len({record.partition for record in topics.read_all(shop.settings, name)}) > 1
     producer = shop.new_producer(transactional_id=shop.prefix)
     producer.init_transactions()
@@ -212,14 +229,6 @@ def test_an_updates_topic_with_several_partitions_and_transactions(shop, apache)
     value = b'{"type": "assortment", "id": "late", "items": ["cheese", "bread", "milk"]}'
     shop.producer.send(name, value, b"assortment:late", partition=3).get(30)
     shop.until({"catalog_version": 12})
-
-
-def test_a_catalogue_that_cannot_be_followed_is_never_served_silently(shop, apache):
-    shop.fill()
-    worker = shop.worker("--max-catalog-staleness", 2)
-    shop.admin.delete_topics([shop.settings.updates])
-    eventually(lambda: "may be stale" in worker.get("/readyz")[1])
-    assert shop.ask().items() >= {"assortment_id": "party", "degraded": True}.items()
 
 
 def test_supervised_workers_share_one_build_and_are_restarted(shop, apache):
@@ -263,7 +272,14 @@ def test_steady_churn_leaves_nothing_behind(shop, events):
         for number in range(2000):
             shop.send({"session_id": number, "placement": "exact" if number % 10 else "default"})
         eventually(lambda turn=turn: worker.metric("assort_events_total") >= 2000 * turn)
-    eventually(lambda: worker.metric('assort_events_total{outcome="ok"}') == events)
+    # By the offsets, since a batch that is read again on a slow machine is counted again.
+    eventually(lambda: shop.committed() == events)
+    assert worker.metric('assort_events_total{outcome="ok"}') == worker.metric(
+        "assort_events_total"
+    )
+    eventually(
+        lambda: worker.metric("assort_catalog_version") == shop.written(shop.settings.updates)
+    )
     eventually(lambda: worker.metric(ON_ANNOY) > 2003 - 256)
-    assert worker.metric("assort_index_sets") == 2003
-    assert len(list((shop.cache / "segments").iterdir())) <= 4
+    eventually(lambda: worker.metric("assort_index_sets") == 2003)
+    eventually(lambda: len(shards(shop)) <= 4)  # a build under way has a folder too
