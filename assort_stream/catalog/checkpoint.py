@@ -2,6 +2,7 @@
 
 The file is a magic line that ends in the format's number, the SHA-256 of the rest, and one
 msgpack map. It is a cache: a worker that cannot read it replays the topic instead.
+Release 0.1 passes over keys that it does not know in the map, but not in the map's bookmark.
 """
 
 import hashlib
@@ -28,13 +29,16 @@ class Bookmark:
     topic_id: str | None
     offsets: dict[int, int]  # the next to apply, by partition
     current_at: float  # the Unix time at which they were last known to be the topic's end
+    complete: bool = True  # False from release 0.1, which skipped updates that are now understood
 
 
 def prepare_save(catalog: Catalog, bookmark: Bookmark, path: Path) -> Callable[[], None]:
     """Copy the state now. The result writes it, from any thread, and may raise OSError."""
     entries = {name: dict(collection.entries) for name, collection in catalog.collections.items()}
+    place = asdict(bookmark)
     state: dict[str, Any] = {
-        "bookmark": asdict(bookmark),
+        "complete": place.pop("complete"),
+        "bookmark": place,
         "prices": dict(catalog.items.prices),
         "categories": dict(catalog.items.categories),
         "out_of_stock": list(catalog.items.out_of_stock),
@@ -81,4 +85,4 @@ def read(path: Path) -> tuple[Bookmark, Callable[[Catalog], None]]:
             for assortment, entry in zip(held["ids"], sets.entries(), strict=True):
                 catalog.put_entry(name, assortment, entry)
 
-    return Bookmark(**state["bookmark"]), restore
+    return Bookmark(**state["bookmark"], complete=state.get("complete", False)), restore

@@ -21,10 +21,11 @@ def worker(settings: Settings) -> None:
     """Answer session events, with /healthz, /readyz and /metrics over HTTP."""
     stop = stop_on_signals()
     from assort_stream.models.store import ModelStore
-    from assort_stream.transport import connect, topics
+    from assort_stream.transport import connect, registry, topics
     from assort_stream.worker import health
 
     # Try everything once, so that what is wrong is one line before any log begins.
+    registry.decoder_for(settings)
     ModelStore.open(settings).close()
     topics.require(settings, *settings.topics)
     with connect.consumer(settings), connect.producer(settings):

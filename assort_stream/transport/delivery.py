@@ -72,9 +72,18 @@ class Channel:
         return batch
 
     def rewind(self, batch: Batch) -> None:
-        """Have the next poll return this batch again."""
+        """Have the next poll return this batch again, even from a partition that is paused."""
         for partition in batch.keys() & self._consumer.assignment():
             self._consumer.seek(partition, batch[partition][0].offset)
+            self._consumer.resume(partition)
+
+    def pause(self, partition: TopicPartition, offset: int) -> None:
+        """Go back to this offset of a partition that was just polled, and wait for a rewind."""
+        self._consumer.seek(partition, offset)
+        self._consumer.pause(partition)
+
+    def is_paused(self, partition: TopicPartition) -> bool:
+        return partition in self._consumer.paused()
 
     def settled(self) -> Positions | None:
         """Its partitions, each with an offset below which nothing waits. None outside the group.

@@ -58,6 +58,14 @@ class RegistryDecoder:
                 return wire.decode(value, max_bytes)
         return self._schema(number).decode(value[wire.REGISTRY_HEADER :])
 
+    def require_schema(self, value: bytes | None, max_bytes: int) -> None:
+        """Raises Unavailable if decoding would. It decodes nothing once the schema is known."""
+        if (number := wire.schema_id(value)) is not None:
+            future, _ = self._schemas.get(number, (None, 0.0))
+            if not (future and future.done()) or future.exception():
+                with suppress(BadInput):
+                    self(value, max_bytes)
+
     def _schema(self, number: int) -> "AvroSchema":
         future, asked_at = self._schemas.get(number, (None, 0.0))
         is_new = future is None

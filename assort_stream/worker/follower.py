@@ -10,6 +10,7 @@ from assort_stream.catalog.checkpoint import Bookmark
 from assort_stream.catalog.snapshot import Snapshot
 from assort_stream.errors import Unavailable, one_line
 from assort_stream.settings import Settings
+from assort_stream.transport.records import Record
 from assort_stream.transport.tail import OffsetGone, Tail, open_tail
 from assort_stream.worker import metrics
 from assort_stream.worker.replica import Replica
@@ -29,6 +30,7 @@ class Follower(Thread):
         self._current_at = self._beat_at = monotonic()
         self._replaying, self._fault = True, ""
         self._tombstone_seconds, self.is_incomplete = 0.0, False
+        self._awaited: tuple[int, int] | None = None  # the last update to wait for its schema
         # Seconds without progress before the thread counts as stalled.
         self.patience = max(
             _STALLED_AFTER * settings.max_catalog_staleness, 3 * settings.connect_timeout
@@ -106,6 +108,7 @@ class Follower(Thread):
         if self._replica.bookmark is not held:  # else it has read whatever was deleted since
             self._note_start(max(starts.values()))
         self._replaying |= not offsets
+        self._replica.reached(starts | offsets)
         tail.seek(starts | offsets)
 
     def _note_start(self, start: int) -> None:
@@ -137,8 +140,7 @@ class Follower(Thread):
             # A fetch names its topic, so these records may be from a new topic of the same name.
             if records and not tail.is_unchanged():
                 return
-            for record in records:
-                self._replica.apply(record)
+            self._apply(tail, records)
             offsets = tail.positions()
             caught_up = ends is not None and all(offsets[p] >= ends[p] for p in ends)
             self._replica.reached(offsets, asked_on if caught_up else None)
@@ -149,3 +151,17 @@ class Follower(Thread):
                 if self._replaying:
                     log.info("the catalogue is current", version=sum(offsets.values()))
                 ends, self._current_at, self._replaying, self._fault = None, goal_at, False, ""
+
+    def _apply(self, tail: Tail, records: list[Record]) -> None:
+        """If an update's schema cannot be had, the next poll starts from that update."""
+        for at, record in enumerate(records):
+            try:
+                self._replica.apply(record)
+            except Unavailable as error:
+                self._fault = f" ({one_line(error)})"
+                if self._awaited != (place := (record.partition, record.offset)):
+                    self._awaited = place
+                    log.error("an update must wait", offset=record.offset, cause=one_line(error))
+                tail.seek(tail.positions() | {r.partition: r.offset for r in records[at:][::-1]})
+                self._stopping.wait(_CHECK_SECONDS)
+                return

@@ -10,10 +10,12 @@ from assort_stream.errors import Unavailable, one_line
 from assort_stream.models.source import Models
 from assort_stream.settings import Settings
 from assort_stream.transport.delivery import Batch, Channel, Positions, open_channel
+from assort_stream.transport.registry import RegistryDecoder
 from assort_stream.transport.sizes import SizeLimits
 from assort_stream.worker import metrics
 from assort_stream.worker.follower import Follower
 from assort_stream.worker.responder import Paused, Responder
+from assort_stream.worker.schema_wait import SchemaWait
 
 log = structlog.get_logger()
 
@@ -27,12 +29,19 @@ class Loop:
         self._settings, self._follower, self._stop = settings, follower, stop
         self._limits = SizeLimits(settings)
         self._responder = Responder(settings, models, self._limits)
-        self.not_ready_reason: str | None = _STARTING  # why events are not being answered, if so
+        decoder = self._responder.decoder
+        self._schema_wait = SchemaWait(decoder) if isinstance(decoder, RegistryDecoder) else None
+        self._fault: str | None = _STARTING
         self.beat_at = monotonic()
         # The partitions whose lag is this worker's; None, for all, if it fails before it has any.
         self.settled: Positions | None = {}
         self._owed: Positions = {}  # where the batches that were not delivered end
         self._retry_seconds = _FIRST_RETRY_SECONDS
+
+    @property
+    def not_ready_reason(self) -> str | None:
+        """Why events are not being answered, if so."""
+        return self._fault or (self._schema_wait.reason if self._schema_wait else None)
 
     def run(self) -> None:
         """Serve until the stop is set, finishing the batch in hand."""
@@ -54,13 +63,11 @@ class Loop:
     def _serve_from(self, channel: Channel) -> None:
         checked_at, member_at = 0.0, monotonic()
         while not self._stop.is_set():
-            if batch := channel.poll():
+            if batch := self._schema_wait.poll(channel) if self._schema_wait else channel.poll():
                 self._serve(channel, batch)
             # An empty poll proves nothing, and nor does a batch from another partition.
-            if (reason := self.not_ready_reason) and (
-                reason is _STARTING or channel.has_recovered(self._owed)
-            ):
-                self.not_ready_reason, self._owed = None, {}
+            if self._fault and (self._fault is _STARTING or channel.has_recovered(self._owed)):
+                self._fault, self._owed = None, {}
                 self._retry_seconds = _FIRST_RETRY_SECONDS
             self.beat_at = now = monotonic()
             if now - checked_at > 1 or not self.settled:
@@ -96,6 +103,6 @@ class Loop:
         self._retry_seconds = min(2 * self._retry_seconds, _LONGEST_RETRY_SECONDS)
 
     def _report(self, not_ready_reason: str) -> None:
-        if not_ready_reason != self.not_ready_reason:
+        if not_ready_reason != self._fault:
             log.error("not answering", cause=not_ready_reason)
-        self.not_ready_reason, self.beat_at = not_ready_reason, monotonic()
+        self._fault, self.beat_at = not_ready_reason, monotonic()

@@ -17,6 +17,7 @@ from assort_stream.models.store import ModelStore
 from assort_stream.serving.warm import warm_kernels
 from assort_stream.settings import Settings
 from assort_stream.transport.partitioner import murmur2
+from assort_stream.transport.registry import decoder_for
 from assort_stream.worker import health, logs, metrics
 from assort_stream.worker.follower import Follower
 from assort_stream.worker.lag import watch_lag
@@ -40,7 +41,8 @@ def serve(settings: Settings, listener: socket.socket, stop: Event) -> None:
     store = ModelStore.open(settings, settings.redis_timeout)
     models = Models(store, vocabulary, int(settings.model_cache_mb * 2**20))
     watcher = Thread(target=models.watch, args=(stop, settings.model_refresh_seconds), daemon=True)
-    follower = Follower(settings, Replica(settings.cache, vocabulary), stop)
+    replica = Replica(settings.cache, vocabulary, decoder_for(settings))
+    follower = Follower(settings, replica, stop)
     loop = Loop(settings, follower, models, stop)
     lag = Thread(target=watch_lag, args=(settings, loop, stop), name="lag", daemon=True)
 

@@ -1,5 +1,6 @@
 """This worker's copy of the catalogue: the fold, its place in the topic, and its files."""
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
 from math import inf
@@ -17,9 +18,12 @@ from assort_stream.catalog.snapshot import Snapshot
 from assort_stream.catalog.state import Catalog
 from assort_stream.catalog.vocabulary import Vocabulary
 from assort_stream.errors import BadInput
+from assort_stream.messages import wire
+from assort_stream.messages.base import Tally
 from assort_stream.messages.updates import decode_update
 from assort_stream.transport.records import Record, Unreadable
 from assort_stream.worker import metrics
+from assort_stream.worker.ignored import report_ignored
 
 log = structlog.get_logger()
 
@@ -32,10 +36,14 @@ UnusableReason = Callable[[Bookmark], str | None]
 class Replica:
     """One thread drives it. Any thread may read `snapshot`."""
 
-    def __init__(self, path: Path, vocabulary: Vocabulary) -> None:
+    def __init__(
+        self, path: Path, vocabulary: Vocabulary, decode: wire.Decoder = wire.decode
+    ) -> None:
         self._vocabulary, self._data_dir = vocabulary, DataDir(path, vocabulary)
         self._indexer = Indexer(self._data_dir, metrics.count_build)
         self._catalog = Catalog(vocabulary)
+        self._decode = decode
+        self._counted_from: dict[int, int] = {}  # records before these offsets are being re-read
         self.bookmark: Bookmark | None = None
         self.snapshot: Snapshot | None = None
         self._published: Catalog | None = None
@@ -50,19 +58,28 @@ class Replica:
         elif cause := unusable_reason(self.bookmark):
             log.warning("replaying the updates topic from its start", cause=cause)
             self.bookmark, self._catalog = None, Catalog(self._vocabulary)
+            self._counted_from = {}
         self.bookmark = self.bookmark or Bookmark(topic_id, {}, time())
         return self.bookmark.offsets
 
     def apply(self, record: Record) -> None:
-        """Updates have no use for headers, so one whose only flaw is in them still counts."""
+        """Raises Unavailable, having changed nothing, while the update's schema cannot be had.
+
+        Updates have no use for headers, so one whose only flaw is in them still counts.
+        """
+        ignored: Tally = Counter()
         try:
-            self._catalog.apply(decode_update(record.key, record.value))
-            metrics.UPDATES["applied"].inc()
+            self._catalog.apply(decode_update(record.key, record.value, ignored, self._decode))
+            outcome = "applied"
         except BadInput as error:
-            metrics.UPDATES["rejected"].inc()
+            outcome = "rejected"
             where = {"topic": record.topic, "partition": record.partition, "offset": record.offset}
             cause = record.cause if isinstance(record, Unreadable) else str(error)
             log.warning("skipped a bad update", **where, cause=cause)
+        if ignored:
+            report_ignored(ignored)
+        if record.offset >= self._counted_from.get(record.partition, 0):
+            metrics.UPDATES[outcome].inc()
 
     def reached(self, offsets: dict[int, int], current_at: float | None = None) -> None:
         assert self.bookmark
@@ -111,6 +128,11 @@ class Replica:
         restore(self._catalog)
         self.bookmark = bookmark
         log.info("resumed from the local checkpoint", version=sum(bookmark.offsets.values()))
+        if not bookmark.complete:
+            # Its entities stay, since the topic may no longer hold them all.
+            log.info("reading the updates topic again, for what release 0.1 skipped")
+            self._counted_from = bookmark.offsets
+            self.bookmark = replace(bookmark, offsets={}, complete=True)
 
     def _start_saving(self) -> None:
         assert self.bookmark

@@ -5,6 +5,7 @@ from threading import Event
 
 from assort_stream.catalog.vocabulary import Vocabulary
 from assort_stream.settings import Settings
+from assort_stream.transport.registry import decoder_for
 from assort_stream.worker.follower import Follower
 from assort_stream.worker.replica import Replica
 from tests.support.shop import eventually
@@ -21,8 +22,9 @@ class CountingReplica(Replica):
 @contextmanager
 def following(shop, **given):
     """Gives the follower and its replica, once current. Like a worker, it leaves a checkpoint."""
-    replica, stop = CountingReplica(shop.cache, Vocabulary()), Event()
-    follower = Follower(Settings.load(**dict(shop.settings) | given), replica, stop)
+    settings, stop = Settings.load(**dict(shop.settings) | given), Event()
+    replica = CountingReplica(shop.cache, Vocabulary(), decoder_for(settings))
+    follower = Follower(settings, replica, stop)
     follower.start()
     try:
         eventually(lambda: follower.stale_reason is None or not follower.is_alive(), 120)

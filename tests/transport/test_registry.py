@@ -17,6 +17,7 @@ from assort_stream.settings import Connection
 from assort_stream.transport.registry import decoder_for
 from schemas.files import FOLDER
 from schemas.samples import samples
+from tests.support.following import following
 from tests.support.registry import Apicurio
 from tests.support.shop import eventually, logged, unpack
 
@@ -101,6 +102,26 @@ def test_what_can_never_be_read_is_bad_input_and_what_may_yet_be_is_not(registry
     assert "s3cret" not in str(refusal.value)
 
 
+def test_an_update_waits_for_its_schema_and_so_do_those_after_it(registry, shop):
+    values = {name: b'{"type": "placement", "id": "%b"}' % name for name in (b"before", b"after")}
+    values[b"avro"] = serialized(registry, "update", "update", {"type": "placement", "id": "avro"})
+    given = {"schema_registry_url": registry.url, "max_catalog_staleness": 1.5}
+    with following(shop.fill(), **given) as (follower, replica):
+        replica._decode._patience = 0.1
+        registry.process.send_signal(signal.SIGSTOP)
+        try:
+            shop.new_producer(linger_ms=200)
+            for name in (b"before", b"avro", b"after"):
+                shop.producer.send(shop.settings.updates, values[name], b"placement:" + name)
+            eventually(lambda: "schema" in (follower.stale_reason or ""))
+            eventually(lambda: "before" in follower.snapshot.engines)
+            assert (follower.snapshot.version, follower.failure) == (8, None)
+        finally:
+            registry.process.send_signal(signal.SIGCONT)
+        eventually(lambda: follower.snapshot.version == 10 and not follower.stale_reason)
+        assert follower.snapshot.engines.keys() == {"default", "before", "avro", "after"}
+
+
 def test_events_with_a_new_schema_wait_for_the_registry_and_the_others_do_not(registry, shop):
     own = {
         "type": "record",
@@ -122,6 +143,7 @@ def test_events_with_a_new_schema_wait_for_the_registry_and_the_others_do_not(re
     registry.process.send_signal(signal.SIGSTOP)
     try:
         shop.send(new, partition=0)
+        shop.send({"session_id": "s", "event_id": "behind"}, partition=0).get(30)
         eventually(lambda: logged(worker, "schema"))
         shop.send(known_again, partition=1)
         shop.result_of("cached")
@@ -129,8 +151,9 @@ def test_events_with_a_new_schema_wait_for_the_registry_and_the_others_do_not(re
         assert "schema" in worker.get("/readyz")[1]
     finally:
         registry.process.send_signal(signal.SIGCONT)
-    shop.result_of("waited")
+    assert shop.result_of("waited").offset < shop.result_of("behind").offset
     eventually(worker.is_ready)
-    assert (len(shop.results()), shop.dead_letters()) == (3, [])
+    assert (len(shop.results()), shop.dead_letters()) == (4, [])
+    assert len(logged(worker, "waiting for schema")) == 1
     shown = shop.run("catalog", "show", "--json", ASSORT_SCHEMA_REGISTRY_URL=registry.url).stdout
     assert json.loads(shown)["out_of_stock"] == ["wine"]
