@@ -23,7 +23,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "{{ $value | humanize }} events are waiting."
-          description: Add workers, up to the number of partitions of the sessions topic.
+          description: If every worker is ready, add more, up to the sessions topic's partitions.
 
       - alert: AssortSlowAnswers
         expr: |
@@ -72,7 +72,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $value | humanizePercentage }} of answers come from a fallback."
-          description: Check Redis, the records in it, and the catalogue's staleness.
+          description: Check Redis, the records in it, and the alerts on the catalogue.
 
       - alert: AssortRedisDown
         expr: assort_redis_up == 0
@@ -88,7 +88,42 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "The catalogue on {{ $labels.instance }} is {{ $value | humanizeDuration }} old."
-          description: It may offer items that are out of stock. Check the updates topic.
+          description: It may offer items that are out of stock. Its /readyz gives the reason.
+
+      - alert: AssortCatalogIncomplete
+        expr: assort_catalog_incomplete == 1
+        labels: {severity: critical}
+        annotations:
+          summary: "The updates topic had lost records before {{ $labels.instance }} read it."
+          description: Every answer is degraded. The worker's log has the remedy.
+
+      - alert: AssortModelFaults
+        expr: sum by (namespace, job, cause) (rate(assort_model_faults_total[5m])) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "Records in Redis cannot be used: {{ $labels.cause }}."
+          description: Their customers get degraded answers. The log names the records.
+
+      - alert: AssortUnusableFields
+        expr: sum by (namespace, job) (rate(assort_ignored_fields_total{cause="unusable"}[5m])) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: Messages have fields whose values cannot be used.
+          description: They are served without those fields. The log names each once.
+
+      - alert: AssortUnknownFields
+        # Pipelines often add fields of their own, so only their arrival is news.
+        expr: |
+          sum by (namespace, job) (rate(assort_ignored_fields_total{cause="unknown"}[1h])) > 0
+            and sum by (namespace, job) (
+              rate(assort_ignored_fields_total{cause="unknown"}[1h] offset 1h)
+            ) == 0
+        labels: {severity: info}
+        annotations:
+          summary: Messages have begun to carry fields that are not known.
+          description: The log names each once. Look for one that is misspelt.
 
       - alert: AssortUpdatesRejected
         # Every worker reads every update, so the counts do not add up.

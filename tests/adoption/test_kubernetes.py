@@ -110,6 +110,24 @@ def test_keda_watches_the_workers_own_group_and_topic(scaled):
     assert scaling["maxReplicaCount"] == int(partitions)
 
 
+@pytest.mark.parametrize("base", ["base", "keda"])
+def test_a_private_authority_reaches_the_workers_the_job_and_keda(render, tmp_path, base):
+    folder = shutil.copytree(ROOT / "deploy/kubernetes", tmp_path / "kubernetes") / "production"
+    folder.mkdir()
+    overlay = {"resources": [f"../{base}"], "components": ["../private-ca"]}
+    (folder / "kustomization.yaml").write_text(yaml.safe_dump(overlay))
+    objects = render(folder)
+    file, secret = settings_of(objects).kafka_ca_file, "assort-stream-kafka-ca"
+    for pod in (pod_of(objects["Deployment"]), pod_of(objects["Job"])):
+        (container,) = pod["containers"]
+        mounts = {mount["mountPath"]: mount["name"] for mount in container["volumeMounts"]}
+        volume = {"name": mounts[str(file.parent)], "secret": {"secretName": secret}}
+        assert volume in pod["volumes"]
+    if base == "keda":
+        given = objects["TriggerAuthentication"]["spec"]["secretTargetRef"]
+        assert {"parameter": "ca", "name": secret, "key": file.name} in given
+
+
 def test_the_overlay_in_the_docs_changes_the_image_and_the_settings(render, tmp_path):
     blocks = (ROOT / "docs/deployment.md").read_text().split("```")[1::2]
     (overlay,) = (block.removeprefix("yaml") for block in blocks if block.startswith("yaml"))

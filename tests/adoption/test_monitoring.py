@@ -25,6 +25,9 @@ HEALTHY_COUNTERS = {
     'assort_updates_total{outcome="rejected"}': 0,
     'assort_index_builds_total{outcome="ok"}': 1,
     'assort_index_builds_total{outcome="failed"}': 0,
+    'assort_model_faults_total{cause="corrupt"}': 0,
+    'assort_ignored_fields_total{cause="unusable"}': 0,
+    'assort_ignored_fields_total{cause="unknown"}': 1000,
     "assort_annoy_revenue_loss_sum": 0.1,
     "assort_annoy_revenue_loss_count": 10,
 }
@@ -34,6 +37,7 @@ HEALTHY_GAUGES = {
     "assort_consumer_lag": 200,
     "assort_redis_up": 1,
     "assort_catalog_staleness_seconds": 1,
+    "assort_catalog_incomplete": 0,
 }
 FAULTS = {
     "AssortNoWorkerReady": {'assort_ready{process="0"}': None, 'assort_ready{process="1"}': None},
@@ -46,22 +50,32 @@ FAULTS = {
     "AssortDegradedAnswers": {"assort_degraded_answers_total": 200},
     "AssortRedisDown": {"assort_redis_up": 0},
     "AssortCatalogStale": {"assort_catalog_staleness_seconds": 120},
+    "AssortCatalogIncomplete": {"assort_catalog_incomplete": 1},
+    "AssortModelFaults": {'assort_model_faults_total{cause="corrupt"}': 1},
+    "AssortUnusableFields": {'assort_ignored_fields_total{cause="unusable"}': 1},
+    "AssortUnknownFields": {'assort_ignored_fields_total{cause="unknown"}': "0+0x90 1+1x29"},
     "AssortUpdatesRejected": {'assort_updates_total{outcome="rejected"}': 1},
     "AssortIndexBuildFailing": {'assort_index_builds_total{outcome="failed"}': 1},
     "AssortAnnoyLosingRevenue": {"assort_annoy_revenue_loss_sum": 1},
 }
 
 
-def an_hour_of(fault, firing, folder):
-    """A promtool test: these alerts fire after an hour of this fault, and no others."""
+def values_of(name, given):
+    if isinstance(given, str):  # in promtool's own notation
+        return given
+    return f"0+{given}x120" if name in HEALTHY_COUNTERS else f"{given}+0x120"
+
+
+def two_hours_of(fault, firing, folder):
+    """A promtool test: these alerts fire after two hours of this fault, and no others."""
     series = [
-        {"series": name, "values": f"0+{n}x60" if name in HEALTHY_COUNTERS else f"{n}+0x60"}
+        {"series": name, "values": values_of(name, n)}
         for name, n in (HEALTHY_COUNTERS | HEALTHY_GAUGES | fault).items()
         if n is not None
     ]
     expectation = {
         "expr": 'count by (alertname) (ALERTS{alertstate="firing"})',
-        "eval_time": "1h",
+        "eval_time": "2h",
         "exp_samples": [{"labels": f'{{alertname="{name}"}}', "value": 1} for name in firing],
     }
     test = {"interval": "1m", "input_series": series, "promql_expr_test": [expectation]}
@@ -77,13 +91,25 @@ def test_promtool_accepts_the_configuration_and_every_rule_has_a_fault_here():
 
 
 def test_a_healthy_worker_raises_no_alert(tmp_path):
-    run(*an_hour_of({}, [], tmp_path))
-    assert "AssortRedisDown" in complaint(*an_hour_of({}, ["AssortRedisDown"], tmp_path))
+    run(*two_hours_of({}, [], tmp_path))
+    assert "AssortRedisDown" in complaint(*two_hours_of({}, ["AssortRedisDown"], tmp_path))
 
 
 @pytest.mark.parametrize("alert", FAULTS)
 def test_a_fault_raises_its_own_alert_and_no_other(alert, tmp_path):
-    assert "SUCCESS" in run(*an_hour_of(FAULTS[alert], [alert], tmp_path))
+    assert "SUCCESS" in run(*two_hours_of(FAULTS[alert], [alert], tmp_path))
+
+
+def test_a_lone_worker_that_is_stuck_on_a_quiet_topic_raises_a_critical_alert(tmp_path):
+    """Nothing is answered, so no ratio moves, and the lag stays small."""
+    stuck = dict.fromkeys(HEALTHY_COUNTERS, 0) | {'assort_ready{process="0"}': 0}
+    stuck['assort_ready{process="1"}'] = None
+    run(*two_hours_of(stuck, ["AssortNoWorkerReady", "AssortWorkerNotReady"], tmp_path))
+
+
+def test_the_docs_list_every_alert():
+    docs = (ROOT / "docs/deployment.md").read_text()
+    assert [alert for alert in FAULTS if f"`{alert}`" not in docs] == []
 
 
 def test_the_dashboards_queries_parse_and_a_broken_one_does_not(tmp_path):

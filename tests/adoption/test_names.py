@@ -18,6 +18,7 @@ FILES = [
     ENV_FILE,
     ROOT / "docker-compose.yml",
     ROOT / "docs/deployment.md",
+    ROOT / "docs/kafka.md",
     ROOT / "docs/storefronts.md",
     *(path for path in (ROOT / "deploy").rglob("*") if path.is_file()),
     *(path for kind in ("py", "js", "java") for path in ROOT.glob(f"examples/*/*.{kind}")),
