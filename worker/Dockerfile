@@ -13,15 +13,17 @@ RUN python -m venv /opt/venv \
 COPY pyproject.toml README.md LICENSE NOTICE ./
 COPY assort_stream assort_stream
 RUN /opt/venv/bin/pip install --no-cache-dir --constraint constraints.txt .
+# Compiled for every CPU of this architecture, so that a new container starts at once.
+RUN NUMBA_CPU_NAME=generic NUMBA_CACHE_DIR=/opt/venv/kernels /opt/venv/bin/python -I -m assort_stream.worker.warm
 
 FROM python:3.11.13-slim-bookworm
 RUN useradd --uid 10001 --user-group --no-create-home assort \
     && install -d -o assort -g assort /var/lib/assort-stream
 COPY --from=build /opt/venv /opt/venv
-# The worker writes only under the volume. Its kernels are compiled at the first start, for the
-# CPU that it runs on, so the image cannot carry them.
+# The worker writes only under the volume, into which it copies its kernels.
 ENV PATH="/opt/venv/bin:$PATH" \
     PYTHONDONTWRITEBYTECODE=1 \
+    NUMBA_CPU_NAME=generic \
     NUMBA_CACHE_DIR=/var/lib/assort-stream/numba \
     ASSORT_DATA_DIR=/var/lib/assort-stream/data \
     ASSORT_HTTP_HOST=0.0.0.0 \

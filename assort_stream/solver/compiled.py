@@ -15,7 +15,11 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from assort_stream.solver.shipped import install_shipped_kernels
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+
+install_shipped_kernels()
 
 
 def _compile(function: _Function, **options: Any) -> _Function:
