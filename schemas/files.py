@@ -9,6 +9,7 @@ from assort_stream.messages import wire
 from schemas.asyncapi import asyncapi
 from schemas.avro import avro_schemas
 from schemas.json_schema import json_schemas
+from schemas.openapi import openapi
 from schemas.samples import samples
 
 FOLDER = Path(__file__).parent
@@ -22,6 +23,7 @@ def generated() -> dict[Path, bytes]:
         files[FOLDER / f"json/{name}.schema.json"] = _json(schema)
     for name, schema in avro_schemas().items():
         files[FOLDER / f"avro/{name}.avsc"] = _json(schema)
+    files[FOLDER / "openapi.json"] = _json(openapi())
     for name, fields in samples().items():
         files[FOLDER / f"examples/{name}.json"] = _json(fields)
         files[FOLDER / f"examples/{name}.msgpack"] = wire.encode(fields, "msgpack")
@@ -29,7 +31,7 @@ def generated() -> dict[Path, bytes]:
 
 
 def on_disk() -> dict[Path, bytes]:
-    patterns = ("*.yaml", "json/*", "avro/*", "examples/*")
+    patterns = ("*.yaml", "*.json", "json/*", "avro/*", "examples/*")
     return {path: path.read_bytes() for pattern in patterns for path in FOLDER.glob(pattern)}
 
 

@@ -8,6 +8,7 @@ from pydantic import ValidationError
 from pydantic_settings import SettingsConfigDict
 
 from assort_stream.errors import BadInput
+from assort_stream.settings.api import ApiSettings
 from assort_stream.settings.fields import Name, Seconds, setting
 from assort_stream.settings.kafka import KafkaSettings
 from assort_stream.settings.redis import RedisSettings
@@ -82,7 +83,7 @@ class Connection(RegistrySettings, RedisSettings, KafkaSettings):
         )
 
 
-class Settings(Connection):
+class Settings(ApiSettings, Connection):
     """What a worker needs besides."""
 
     data_dir: Path | None = setting(None, "The local cache; by default in the user's cache.")
@@ -114,3 +115,6 @@ class Settings(Connection):
     def cache(self) -> Path:
         """Workers that follow the same updates topic share this folder."""
         return (self.data_dir or cache_dir() / "data") / self.updates
+
+    def passwords(self) -> list[str]:
+        return super().passwords() + self.api_secrets()
