@@ -9,6 +9,7 @@ from pathlib import Path
 from time import monotonic, sleep
 
 import numpy as np
+import psutil
 from kafka import OffsetSpec
 from kafka.admin import ConfigResource
 
@@ -34,13 +35,15 @@ class Rig:
         run = f"run{next(_runs)}"
         own = {f"{name}_topic": f"{run}.{name}" for name in ("sessions", "assortments")}
         self.settings = shop.model_copy(update=own)
-        self._variables = {f"ASSORT_{name.upper()}": topic for name, topic in own.items()} | {
+        self.variables = {f"ASSORT_{name.upper()}": topic for name, topic in own.items()} | {
             "ASSORT_KAFKA_BOOTSTRAP": shop.kafka_bootstrap,
             "ASSORT_REDIS_URL": shop.redis_url.get_secret_value(),
             "ASSORT_PREFIX": shop.prefix,
             "ASSORT_DATA_DIR": str(folder / run),
         }
         self._log, self._customers = folder / f"{run}.log", cycle(customers)
+        self.carts: Iterator[list[str]] | None = None
+        self.idle = 1.0  # the machine's idle share during the last steady load
         topics.create(self.settings, _PARTITIONS, 1)
         self._admin = stack.enter_context(connect.admin(self.settings))
         stamped = {"message.timestamp.type": "LogAppendTime"}
@@ -51,14 +54,14 @@ class Rig:
 
     @contextmanager
     def relay(self) -> Iterator[None]:
-        variables = self._variables | {"ASSORT_PREFIX": "relay"}  # for a group of its own
+        variables = self.variables | {"ASSORT_PREFIX": "relay"}  # for a group of its own
         with Program([sys.executable, "-m", "benchmarks.relay"], self._log, variables) as program:
             self._program = program
             yield
 
     @contextmanager
     def worker(self, *flags: str) -> Iterator[WorkerProgram]:
-        with WorkerProgram(self._log, self._variables, *flags) as worker:
+        with WorkerProgram(self._log, self.variables, *flags) as worker:
             self._program = worker
             worker.wait_until(worker.is_ready, PATIENCE_SECONDS)
             yield worker
@@ -69,7 +72,8 @@ class Rig:
         records: list[Raw] = []
         for number in range(self.sent, self.sent + events):
             event = {"session_id": str(number), "customer_id": next(self._customers)}
-            value = wire.encode(event | {"placement": placement}, "msgpack")
+            cart = {"cart": next(self.carts)} if self.carts else {}
+            value = wire.encode(event | {"placement": placement} | cart, "msgpack")
             records.append((b"%d" % number, value, []))
         self.publisher.send(self.settings.sessions, records)
         self.sent += events
@@ -85,13 +89,16 @@ class Rig:
 
     def steady(self, per_second: float, done: Callable[[], object], check_seconds: float) -> range:
         """An open loop: what is due goes out, however far behind the reader is."""
-        first, started = self.sent, monotonic()
+        first, started, before = self.sent, monotonic(), psutil.cpu_times()
         for check in range(1, int(PATIENCE_SECONDS / check_seconds)):
             while monotonic() < started + check * check_seconds:
                 sleep(0.002)
                 self.send(first + int(per_second * (monotonic() - started)) - self.sent)
             if done():
                 break
+        self.idle = (
+            (psutil.cpu_times().idle - before.idle) / (monotonic() - started) / psutil.cpu_count()
+        )
         self.drain()
         return range(first, self.sent)
 

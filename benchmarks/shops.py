@@ -16,11 +16,11 @@ def stock_up(shop: Connection, prepared: Prepared, copies: int = 1) -> None:
     """Further copies go to collections of their own, and every segment gets all of their items."""
     topics.create(shop, 1, 1)
     suffixes = ["", *(f"-{copy}" for copy in range(1, copies))]
-    customers = [(name, v) for (kind, name), v in prepared.models.items() if kind == "customer"]
+    small = [(kind, name, v) for (kind, name), v in prepared.models.items() if kind != "segment"]
     with closing(Publisher(shop)) as publisher, closing(ModelStore.open(shop)) as store:
         for suffix in suffixes:
             publisher.updates([_renamed(update, suffix) for update in prepared.updates.values()])
-            store.write(("customer", name + suffix, value) for name, value in customers)
+            store.write((kind, name + suffix, value) for kind, name, value in small)
         for (kind, name), value in prepared.models.items():
             if kind == "segment":
                 record = wire.decode(value, MAX_RECORD_BYTES)
