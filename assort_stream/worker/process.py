@@ -12,6 +12,7 @@ from prometheus_client import generate_latest
 
 from assort_stream import __version__
 from assort_stream.catalog.vocabulary import Vocabulary
+from assort_stream.checks.run import log_findings
 from assort_stream.models.source import Models
 from assort_stream.models.store import ModelStore
 from assort_stream.serving.warm import warm_kernels
@@ -77,6 +78,7 @@ def serve(settings: Settings, listener: socket.socket, stop: Event) -> None:
     lag.start()
     with health.serving(listener, routes):
         log.info("starting", version=__version__, port=listener.getsockname()[1])
+        log_findings(settings, lambda: follower.snapshot, stop)
         try:
             warm_kernels()
             murmur2(b"")

@@ -57,6 +57,7 @@ def test_answers_are_degraded_if_the_topic_lost_records_before_they_were_read(sh
     assert shop.ask().items() >= {"assortment_id": "party", "degraded": True}.items()
     assert worker.metric("assort_catalog_incomplete") == 1
     assert logged(worker, "ASSORT_UPDATES_COMPLETE_FROM=2")
+    eventually(lambda: logged(worker, "updates-not-compacted"))  # one of doctor's findings
     for complete_from, expected in ((0, True), (2, False)):  # now from the checkpoint
         with following(shop, updates_complete_from=complete_from) as (follower, _):
             assert follower.is_incomplete == expected
