@@ -78,9 +78,9 @@ def _denied(operation: str, kind: str, name: str) -> Finding:
 
 def _catalog_is_kept(deployment: Deployment, topic: TopicFacts) -> Iterator[Finding]:
     policy = topic.configs.get("cleanup.policy")
-    if not topic.partitions or policy == "compact":
+    if not topic.partitions:
         return
-    if policy is not None:
+    if policy and policy != "compact":
         limits = {topic.configs.get(name, "-1") for name in ("retention.ms", "retention.bytes")}
         expires = "delete" in policy and limits != {"-1"}
         if expires or "compact" not in policy:
@@ -91,12 +91,12 @@ def _catalog_is_kept(deployment: Deployment, topic: TopicFacts) -> Iterator[Find
                 f"{topic.name} has cleanup.policy={policy}, so {outcome}",
                 f"Set cleanup.policy=compact on {topic.name}.",
             )
-    if deleted := deployment.kafka.deleted_offsets(topic):
+    if (start := deployment.kafka.first_offset(topic)) > deployment.settings.updates_complete_from:
         yield Finding(
-            "error" if policy else "warning",  # some brokers move the start when they compact
+            "error",
             "updates-lost",
-            f"the first {deleted:,} offset(s) of {topic.name} are gone, so a new worker's "
-            "catalogue may be incomplete",
-            "Set cleanup.policy=compact, then publish the whole catalogue again, as "
-            "`assort-stream load` does, with its stock and placements.",
+            f"{topic.name} has lost its records before offset {start}, so a new worker's "
+            "catalogue may be incomplete, and its answers are degraded",
+            "Set cleanup.policy=compact, publish the whole catalogue again with its stock and "
+            f"placements, and set ASSORT_UPDATES_COMPLETE_FROM={start}.",
         )

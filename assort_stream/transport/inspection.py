@@ -122,8 +122,8 @@ class Inspector:
             )
             return TopicFacts(name, _operations(found), partitions, self._configs(name))
 
-    def deleted_offsets(self, topic: TopicFacts) -> int:
-        """How many offsets are gone from the starts of a topic's partitions."""
+    def first_offset(self, topic: TopicFacts) -> int:
+        """Where a topic starts: the latest of its partitions' starts."""
         wanted = {
             TopicPartition(topic.name, partition.number): OffsetSpec.EARLIEST
             for partition in topic.partitions
@@ -131,7 +131,7 @@ class Inspector:
         }
         with connect.kafka_faults(f"look up where {topic.name} starts"):
             starts = self._call(self.admin.list_partition_offsets, wanted)
-        return sum(start.offset for start in starts.values())
+        return max((start.offset for start in starts.values()), default=0)
 
     def group(self, name: str) -> GroupFacts:
         deadline = monotonic() + self._timeout

@@ -54,8 +54,12 @@ def test_faults_of_the_topics(shop, apache):
         "warning topic-compacted",
         "warning min-insync-too-high",
     }
-    assert "first 2 offset" in found["error updates-lost"][0]
+    assert "before offset 2" in found["error updates-lost"][0]
     assert settings.dead_letters in found["error topic-missing"][0]
+
+    shop.configure(settings.updates, {"cleanup.policy": "compact"})
+    assert "error updates-lost" in findings(shop.variables)
+    assert "error updates-lost" not in findings(shop.variables, "--updates-complete-from", 2)
 
 
 def test_faults_of_the_models(shop, apache):
