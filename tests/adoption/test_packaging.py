@@ -5,42 +5,31 @@ import os
 import re
 import shutil
 import sys
+import tomllib
 import zipfile
-from dataclasses import dataclass
-from pathlib import Path
 
 import pytest
+from packaging.requirements import Requirement
 
 from assort_stream import __version__
 from assort_stream.local.servers import Program, free_port
 from assort_stream.worker import health
+from tests.adoption.installs import PINNED, Install, uv_variables
 from tests.adoption.programs import ROOT, SHOP, attempt, complaint, run, tool
 
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("packaging")]
 
-@dataclass(frozen=True)
-class Install:
-    venv: Path
-    url: str
-
-    @property
-    def python(self):
-        return [self.venv / "bin/python", "-I"]  # -I keeps the current folder off the path
-
-    @property
-    def command(self):
-        return [*self.python, self.venv / "bin/assort-stream"]
-
-    def add(self, name):
-        pip = [sys.executable, "-m", "pip", "--python", self.python[0], "install", "--no-compile"]
-        run(*pip, "--constraint", ROOT / "constraints.txt", f"{name} @ {self.url}")
-        return self
+BOTH = ["from_wheel", "from_git"]
+# Both hold the same files, as a test here shows, so what does not serve is a repeat for one.
+EITHER = ["from_wheel", pytest.param("from_git", marks=pytest.mark.soak)]
 
 
 @pytest.fixture(scope="module")
 def wheel(source, tmp_path_factory):
     """Built from the source archive, so a file that either leaves out is missed."""
     folder = tmp_path_factory.mktemp("dist")
-    run(sys.executable, "-m", "build", "--outdir", folder, source)
+    build = [sys.executable, "-m", "build", "--installer", "uv", "--outdir", folder, source]
+    run(*build, variables=uv_variables())
     return next(folder.glob("*.whl"))
 
 
@@ -53,15 +42,43 @@ def repository(source, tmp_path_factory):
     return folder
 
 
-@pytest.fixture(scope="module", params=["wheel", "repository"])
-def base(request, tmp_path_factory):
-    path = request.getfixturevalue(request.param)
-    # Older versions of pip refuse a git URL with no host.
-    url = path.as_uri() if request.param == "wheel" else f"git+file://localhost{path}"
-    venv = tmp_path_factory.mktemp("venv")
-    run(sys.executable, "-m", "venv", "--without-pip", venv)
-    yield Install(venv, url).add("assort-stream")
-    shutil.rmtree(venv)
+@pytest.fixture(scope="module")
+def prebuilt(tmp_path_factory):
+    """Gives uv the two packages that have no wheels, from pip's cache if it has compiled them."""
+    folder = tmp_path_factory.mktemp("wheels")
+    run(sys.executable, "-m", "pip", "wheel", "--no-deps", *PINNED, "annoy", "pyfim", cwd=folder)
+    return "--find-links", folder
+
+
+@pytest.fixture(scope="module")
+def from_wheel(wheel, prebuilt, tmp_path_factory):
+    install = Install.empty(tmp_path_factory.mktemp("venv"), wheel.as_uri())
+    yield install.by_uv(*PINNED, *prebuilt, wheel).with_kernels()
+    shutil.rmtree(install.venv)
+
+
+@pytest.fixture(scope="module")
+def from_git(repository, tmp_path_factory):
+    """By plain pip, as the docs say. Older versions of it refuse a git URL with no host."""
+    install = Install.empty(tmp_path_factory.mktemp("venv"), f"git+file://localhost{repository}")
+    yield install.by_pip("assort-stream").with_kernels()
+    shutil.rmtree(install.venv)
+
+
+@pytest.fixture
+def base(request):
+    return request.getfixturevalue(request.param)
+
+
+def check_that_it_serves(install, shop, folder):
+    outside = {"cwd": folder, "variables": shop.variables}
+    run(*install.command, "load", SHOP, **outside)
+    port = free_port()
+    command = [*install.command, "worker", "--http-port", port]
+    with Program(command, folder / "worker-0.log", shop.variables) as worker:
+        worker.wait_until(lambda: health.get(port, "/readyz")[0] == 200, 500)
+        printed = run(*install.command, "ask", "--customer=c1", "--timeout=60", "--json", **outside)
+    assert json.loads(printed)["items"] == ["wine", "cheese"]
 
 
 def test_the_wheel_holds_one_typed_package_and_its_licence(wheel):
@@ -76,23 +93,45 @@ def test_the_wheel_holds_one_typed_package_and_its_licence(wheel):
     } <= set(names)
 
 
+def test_the_wheel_and_the_repository_install_the_same(from_wheel, from_git):
+    def contents(install):
+        paths = [*install.package.rglob("*"), *install.package.parent.glob("assort*/METADATA")]
+        files = (path for path in paths if path.is_file() and "__pycache__" not in path.parts)
+        return {path.relative_to(install.venv): path.read_bytes() for path in files}
+
+    assert contents(from_wheel) == contents(from_git)
+
+
+@pytest.mark.parametrize("base", BOTH, indirect=True)
 def test_the_installed_command_prints_its_version(base, tmp_path):
     printed = run(base.venv / "bin/assort-stream", "--version", cwd=tmp_path)
     assert printed == f"assort-stream {__version__}\n"
 
 
+@pytest.mark.parametrize("base", BOTH, indirect=True)
 def test_the_base_install_serves_without_polars(base, shop, tmp_path):
     assert "No module named 'polars'" in complaint(*base.python, "-c", "import polars")
-    outside = {"cwd": tmp_path, "variables": shop.variables}
-    run(*base.command, "load", SHOP, **outside)
-    port = free_port()
-    command = [*base.command, "worker", "--http-port", port]
-    with Program(command, tmp_path / "worker-0.log", shop.variables) as worker:
-        worker.wait_until(lambda: health.get(port, "/readyz")[0] == 200, 300)
-        printed = run(*base.command, "ask", "--customer=c1", "--timeout=60", "--json", **outside)
-    assert json.loads(printed)["items"] == ["wine", "cheese"]
+    check_that_it_serves(base, shop, tmp_path)
 
 
+def test_the_lowest_versions_allowed_serve(wheel, prebuilt, shop, tmp_path):
+    """Its kernels are compiled afresh, since the oldest numba is part of what is tried."""
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    floors = [
+        f"{requirement.name}=={bound.version}"
+        for requirement in map(Requirement, project["dependencies"])
+        for bound in requirement.specifier
+        if bound.operator in (">=", "==")
+    ]
+    assert len(floors) == len(project["dependencies"])
+    install = Install.empty(tmp_path / "venv", wheel.as_uri()).by_uv(*prebuilt, wheel, *floors)
+    check_that_it_serves(install, shop, tmp_path)
+    checked = attempt(*install.command, "doctor", "--json", variables=shop.variables)
+    assert json.loads(checked.stdout)["unfinished"] == []
+    shutil.rmtree(install.venv)
+
+
+@pytest.mark.parametrize("base", EITHER, indirect=True)
 @pytest.mark.parametrize(
     ("arguments", "extra"),
     [
@@ -109,15 +148,20 @@ def test_a_command_whose_extra_is_missing_says_what_to_install(base, arguments, 
     assert f"pip install '.[{extra}]'" in line
 
 
-def test_the_demo_extra_runs_the_demo(base, tmp_path):
+@pytest.mark.parametrize("base", EITHER, indirect=True)
+def test_the_demo_extra_runs_the_demo(base, prebuilt, tmp_path):
     # A linked copy saves the second install and compile, and leaves the base without the extra.
     venv = shutil.copytree(base.venv, tmp_path / "venv", symlinks=True, copy_function=os.link)
-    demo = Install(venv, base.url).add("assort-stream[demo]")
+    demo = Install(venv, base.url)
+    if base.url.startswith("git+"):
+        demo.by_pip("assort-stream[demo]")
+    else:
+        demo.by_uv(*PINNED, *prebuilt, f"assort-stream[demo] @ {demo.url}")
     assert "Every checked answer was right" in run(*demo.command, "demo", "--synthetic", cwd=venv)
     shutil.rmtree(venv)
 
 
-@pytest.mark.parametrize("command", ["", "worker", "prepare", "catalog set-price"])
+@pytest.mark.parametrize("command", ["", "worker", "doctor", "prepare", "catalog set-price"])
 def test_help_imports_no_heavy_library(command):
     done = attempt(
         sys.executable, "-X", "importtime", "-m", "assort_stream", *command.split(), "--help"
