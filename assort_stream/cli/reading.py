@@ -25,7 +25,8 @@ Columns = Annotated[
         "ROLE=NAME",
         "The column for basket, customer, product, name, items, quantity, price, total, date, "
         "category, store or till; in --prices, for list-product or list-price. An empty NAME "
-        "means none, and #2 the second column of a file with no header.",
+        "means none, and #2 the second column of a file with no header. With items=*, each line "
+        "is a basket.",
     ),
 ]
 Only = Annotated[

@@ -23,6 +23,7 @@ CUSTOMER = (
     f"{_with_id('customer cust client user member household shopper buyer')} customer client user"
     " member household shopper kundennummer kundennr kunde cliente customeremail email"
     " customername billingemail buyeremail buyeruserid buyerusername buyer visitorid"
+    " userpseudoid"
 )
 UNIT_PRICE = (
     "unitprice priceperunit priceeach itemprice lineitemprice productprice unitpriceusd listprice"
@@ -33,6 +34,7 @@ QUANTITY = (
     "quantity qty lineitemquantity itemquantity productquantity quantityordered orderquantity"
     " quantitysold qtyordered units unitssold menge anzahl quantite cantidad"
     " quantitypurchased quantityshipped itemqty productqty pcs pieces"
+    " netquantity netitemssold orderedquantity transactionqty"
 )
 # Often a unit price, but at times the shop's cost or a tax rate, so other money comes first.
 RATE = "itemcost rate unitrate soldfor regularprice baseprice"
@@ -41,15 +43,17 @@ SEGMENT = "segment customersegment"
 LOG = {
     "basket": f"{_with_id('order basket invoice receipt transaction bill cart ticket')}"
     " order basket invoice receipt transaction cart ordername bestellnummer rechnungsnummer"
-    " amazonorderid incrementid orderincrementid checkid checknumber saleid salesordernumber",
+    " amazonorderid incrementid orderincrementid checkid checknumber saleid salesordernumber"
+    " bon bonnr bonnummer belegnr belegnummer pedido commande",
     "customer": CUSTOMER,
     "product": PRODUCT,
     "name": NAME,
     "quantity": QUANTITY,
     "price": f"{UNIT_PRICE} {EITHER_PRICE}",
     "total": "linetotal lineamount linevalue lineprice itemtotal extendedprice totalprice"
-    " salesvalue salesamount netsales sales revenue totalamount subtotal total gesamtpreis umsatz"
-    " rowtotal orderlinetotal itemsubtotal productsales grosssales grossamount grossamt netamount",
+    " salesvalue salesamount netsales sales revenue rowtotal orderlinetotal itemsubtotal"
+    " productsales lineitemtotal productnetrevenue itemrevenue totalamount subtotal total"
+    " gesamtpreis umsatz grosssales grossamount grossamt netamount totalsales spend",
     "amount": "amount betrag montant importe",  # a quantity in some logs, and money in others
     "date": "date orderdate invoicedate transactiondate transactiondt purchasedate salesdate"
     " saledate createdat orderedat ordertime datetime timestamp transactiontime eventtime"

@@ -24,7 +24,7 @@ def customer_ids(table: Table, reading: Reading, audit: Audit) -> pl.Series | pl
     counts = ids.drop_nulls().value_counts().sort("count", "customer", descending=True)
     blank = customer.str.to_lowercase().is_in(BLANKS)
     is_guest = blank | customer.str.contains(_PLACEHOLDER) | customer.is_in(reading.guests)
-    numbers = _placeholder_numbers(counts.filter(~is_guest))
+    numbers = _placeholder_numbers(table.with_cells(ids).rows, counts.filter(~is_guest)["customer"])
     is_guest = (is_guest | customer.is_in(numbers)) & ~customer.is_in(reading.not_guests)
     if told := counts.filter(is_guest & ~blank)["customer"].to_list():
         audit.notes.append(
@@ -36,16 +36,21 @@ def customer_ids(table: Table, reading: Reading, audit: Audit) -> pl.Series | pl
     return ids.set(ids.is_in(guests.implode()), None) if len(guests) else ids
 
 
-def _placeholder_numbers(counts: pl.DataFrame) -> list[str]:
+def _placeholder_numbers(rows: pl.DataFrame, ids: pl.Series) -> list[str]:
     """0 and 9999 may be people. They are not if far busier than anyone, or if 0 starts no count."""
-    suspect = pl.col("customer").str.contains("^(0+|9{4,})$")
-    others = counts.filter(~suspect)
-    busiest = others["count"][0] if len(others) else 0
-    counted_from_zero = others["customer"].str.contains("^0*[1-3]$").any()
+    is_suspect = ids.str.contains("^(0+|9{4,})$")
+    if not is_suspect.any():
+        return []
+    keys = [role for role in ("basket", "date") if role in rows.columns]
+    visit = pl.struct(keys) if "basket" in keys else pl.col("row")
+    visits = dict(rows.group_by("customer").agg(visits=visit.n_unique()).rows())
+    others = ids.filter(~is_suspect)
+    busiest = max((visits[customer] for customer in others), default=0)
+    counted_from_zero = others.cast(pl.Int64, strict=False).is_between(1, max(3, len(ids))).any()
     return [
         customer
-        for customer, lines in counts.filter(suspect).rows()
-        if lines > 1.5 * busiest or (customer.startswith("0") and not counted_from_zero)
+        for customer in ids.filter(is_suspect)
+        if visits[customer] > 2 * busiest or (customer.startswith("0") and not counted_from_zero)
     ]
 
 

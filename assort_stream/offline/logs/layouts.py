@@ -7,11 +7,11 @@ from dataclasses import replace
 import polars as pl
 
 from assort_stream.errors import BadInput
+from assort_stream.offline.logs import list_cells
 from assort_stream.offline.logs.audit import Audit
 from assort_stream.offline.logs.columns import LOG
 from assort_stream.offline.tables.flags import NO, YES
 from assort_stream.offline.tables.headers import listed, plain
-from assort_stream.offline.tables.records import LIST_SEPARATOR
 from assort_stream.offline.tables.table import Grid
 
 _LIST = re.compile(
@@ -41,14 +41,12 @@ def as_order_lines(grid: Grid, items: str | None, audit: Audit) -> Grid | None:
     for at, name in enumerate(header):
         if _is_list(plain(name), body.column(at)):
             return _from_lists(body, at, audit)
-    return _from_numbered(body, audit) or _from_one_hot(body, audit) or _from_pairs(grid, audit)
-
-
-def holds_lists(products: pl.Series) -> bool:
-    """Whether a product column's cells are plainly lists. A comma alone may be part of a name."""
-    cells = products.drop_nulls().head(1_000)
-    bracketed = cells.str.contains(r"^(\[.*\]|\{.*\})$").all() and cells.str.contains(",").any()
-    return bracketed or cells.str.contains(LIST_SEPARATOR).any()
+    return (
+        _from_numbered(body, audit)
+        or _from_one_hot(body, audit)
+        or _from_pairs(grid, audit)
+        or _from_unnamed_lists(body, audit)
+    )
 
 
 def names_a_list(name: str) -> bool:
@@ -59,27 +57,20 @@ def _is_list(name: str, cells: pl.Series) -> bool:
     """A column "Items" may be their number, and "Basket" its id."""
     if not _LIST.fullmatch(name) or cells.str.contains(r"^[\d.]*$").all():
         return False
-    return name not in _IDS or _separator(cells) is not None
+    return name not in _IDS or list_cells.separator(cells) is not None
 
 
 def _from_lists(body: Grid, at: int, audit: Audit) -> Grid:
-    cells = body.column(at).str.replace(r"^[\[{](.*)[\]}]$", "$1")
-    mark = _separator(cells) or LIST_SEPARATOR
-    parts = cells.str.extract_all(
-        rf"""\s*(?:"[^"]*"|'[^']*'\s*(?:{re.escape(mark)}|$)|[^{mark}]+)"""
-    )
-    lines = pl.DataFrame({"row": body.rows["row"], "product": parts}).explode("product")
-    product = pl.col("product").str.strip_chars(f" {mark}").str.replace(r"""^["'](.*)["']$""", "$1")
+    lines = pl.DataFrame({"row": body.rows["row"], "product": list_cells.split(body.column(at))})
     audit.notes.append(f"Each cell of {body.header[at]!r} was read as a list of products.")
-    return _joined(body, {at}, lines.with_columns(product))
+    return _joined(body, {at}, lines.explode("product"))
 
 
-def _separator(cells: pl.Series) -> str | None:
-    for mark in (LIST_SEPARATOR, "|", ";", "\n", ","):
-        if cells.str.contains(mark, literal=True).any():
-            return mark
-    are_codes = cells.str.contains(r"^(\S*\d\S*( +|$))*$").all()
-    return " " if are_codes and cells.str.contains(" ").any() else None
+def _from_unnamed_lists(body: Grid, audit: Audit) -> Grid | None:
+    if any(re.search(r"[\d,;|]", name) for name in body.header):  # a basket, and no header
+        return None
+    lists = [at for at in range(len(body.header)) if list_cells.are_bare_lists(body.column(at))]
+    return _from_lists(body, lists[0], audit) if len(lists) == 1 and len(body.header) < 5 else None
 
 
 def _from_numbered(body: Grid, audit: Audit) -> Grid | None:

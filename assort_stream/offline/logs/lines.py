@@ -9,7 +9,7 @@ from assort_stream.offline.logs import columns
 from assort_stream.offline.logs.audit import Audit
 from assort_stream.offline.logs.customers import customer_ids
 from assort_stream.offline.logs.fees import keep_products
-from assort_stream.offline.logs.prices import settle_money, unit_prices
+from assort_stream.offline.logs.prices import unit_prices
 from assort_stream.offline.logs.receipts import split_receipts
 from assort_stream.offline.logs.roles import settle_roles
 from assort_stream.offline.logs.statuses import keep_purchases
@@ -19,6 +19,7 @@ from assort_stream.offline.tables.reading import Reading
 from assort_stream.offline.tables.table import Table
 
 _ONLY_FOR_BASKETS = ("store", "till", "time")
+_NO_PRODUCT = ("NONE", "None", "NULL", "null", "N/A", "#N/A", "NaN", "\\N")
 
 
 def order_lines(table: Table, reading: Reading, audit: Audit, *, dated: bool) -> pl.DataFrame:
@@ -34,7 +35,8 @@ def order_lines(table: Table, reading: Reading, audit: Audit, *, dated: bool) ->
     by_day = _check_baskets(table, dated=dated)
     table = keep_purchases(table, reading, audit)
     key = "date" if by_day else "basket"
-    rows = audit.leave_out(table.rows, pl.col("product").is_null(), "lines with no product")
+    no_product = pl.col("product").is_null() | pl.col("product").is_in(_NO_PRODUCT)
+    rows = audit.leave_out(table.rows, no_product, "lines with no product")
     table = replace(
         table, rows=audit.leave_out(rows, pl.col(key).is_null(), f"lines with no {key}")
     )
@@ -51,7 +53,7 @@ def order_lines(table: Table, reading: Reading, audit: Audit, *, dated: bool) ->
     else:
         rows = split_receipts(table, reading, audit)
     table = replace(table, rows=rows).without(*_ONLY_FOR_BASKETS)
-    table = unit_prices(settle_money(table, reading, audit), reading, audit)
+    table = unit_prices(table, reading, audit)
     audit.columns = table.columns
     rows = _day_baskets(table.rows, audit) if by_day else _named_baskets(table.rows, audit)
     return rows if in_order else rows.drop("day", strict=False)

@@ -41,10 +41,12 @@ def split_receipts(table: Table, reading: Reading, audit: Audit) -> pl.DataFrame
 
 
 def _restarts(rows: pl.DataFrame, scope: str, name: str, audit: Audit) -> bool:
-    place, customer = pl.col(scope), pl.col("customer")
+    place = pl.col(scope)
     numbers = rows.group_by("basket").agg(spread=place.min() != place.max())
     if not numbers["spread"].any():
         return False
+    of_products = scope != "day" and _belongs_to_products(rows, scope)
+    rows = rows.with_columns(run=pl.col("basket").rle_id(), minute=_minutes(rows))
     rows = rows.join(numbers.filter("spread"), on="basket", how="semi", maintain_order="left")
     if scope == "day":
         rows = rows.with_columns(day=_day_begun(rows))
@@ -54,15 +56,20 @@ def _restarts(rows: pl.DataFrame, scope: str, name: str, audit: Audit) -> bool:
         .agg(
             first=place.min(),
             last=place.max(),
-            one_person=(customer.n_unique() == 1) & customer.first().is_not_null(),
+            one_person=_is_single(pl.col("customer")),
+            one_time=_is_single(pl.col("minute")),
+            adjacent=_is_single(pl.col("run")),
         )
+        .filter(pl.col("first") != pl.col("last"))
     )
-    spread = spread.filter(pl.col("first") != pl.col("last"))
-    if scope == "day" and rows.select(_minutes(rows).is_null().all()).item():
-        # With no times to go by, the only number on both sides of a midnight is one order.
-        overnight = (pl.col("last") - pl.col("first") == 1) & pl.col("first").is_unique()
-        spread = spread.with_columns(one_person=pl.col("one_person") | overnight)
-    if (~spread["one_person"]).sum() > _SHARE_REUSED[scope] * len(numbers):
+    if scope != "day":  # one order, from several sellers or shelves
+        alike = pl.col("one_time") | of_products
+    elif rows["minute"].is_null().all():  # the only number on both sides of a midnight
+        alike = (pl.col("last") - pl.col("first") == 1) & pl.col("first").is_unique()
+    else:
+        alike = pl.lit(False)
+    reused = spread.filter(~pl.col("one_person") & ~(pl.col("adjacent") & alike))
+    if len(reused) > _SHARE_REUSED[scope] * len(numbers):
         return True
     if len(spread):
         audit.notes.append(
@@ -72,10 +79,21 @@ def _restarts(rows: pl.DataFrame, scope: str, name: str, audit: Audit) -> bool:
     return False
 
 
+def _belongs_to_products(rows: pl.DataFrame, scope: str) -> bool:
+    """A seller or a shelf has products of its own, and is missing from many orders."""
+    if rows.n_unique(["product", scope]) > rows["product"].n_unique():
+        return False
+    possible = rows["basket"].n_unique() * rows[scope].n_unique()
+    return rows.n_unique(["basket", scope]) < 0.75 * possible
+
+
+def _is_single(cells: pl.Expr) -> pl.Expr:
+    return (cells.n_unique() == 1) & cells.first().is_not_null()
+
+
 def _minutes(rows: pl.DataFrame) -> pl.Expr:
-    return pl.coalesce(
-        minute_of_day(pl.col(role)) for role in ("time", "date") if role in rows.columns
-    )
+    times = [minute_of_day(pl.col(role)) for role in ("time", "date") if role in rows.columns]
+    return pl.coalesce(*times, pl.lit(None, pl.Int64))
 
 
 def _day_begun(rows: pl.DataFrame) -> pl.Series:

@@ -1,13 +1,11 @@
 """Which columns to read: the best name for each role, and the others that may turn out better."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
-from itertools import permutations
-from math import isclose
 
 from assort_stream.errors import BadInput
-from assort_stream.offline.logs import columns, statuses
+from assort_stream.offline.logs import arithmetic, columns, status_values
 from assort_stream.offline.logs.columns import IMPRESSIONS, LOG
 from assort_stream.offline.tables.dates import looks_like_date
 from assort_stream.offline.tables.headers import Row, Wanted, listed, plain
@@ -16,8 +14,10 @@ from assort_stream.offline.tables.reading import Reading
 
 _ID = "(id|no|nr|number|num|code|key|name)?"
 _DETAILS = {  # too vague to show that a row is the header, so they are sought once it is found
-    "store": f"(sales|retail)?(store|outlet|branch|shop|location|site|filiale|magasin|tienda){_ID}",
-    "till": f"(till|(cash)?register|(pos)?terminal|pos|lane|device|kasse|caisse|caja){_ID}",
+    "store": "(sales|retail|store|shop)?(store|outlet|branch|shop|location|site|restaurant|venue|"
+    f"filiale|magasin|tienda|sucursal|loja){_ID}",
+    "till": f"(till|(cash)?register|(pos)?terminal|pos|lane|device|(work)?station|kiosk|"
+    f"kasse|caisse|caja){_ID}",
     "time": "(transaction|order|sale|invoice)?time|uhrzeit|heure|hora",
     "session": f"(user)?session{_ID}",
     "variant": columns.VARIANT.replace(" ", "|"),
@@ -97,11 +97,11 @@ def _further(
     if "date" not in found:
         dates = [at for at in free if not re.search(_OTHER_DATES, free[at]) and _dates(cells[at])]
         further |= {"date": dates[0]} if dates else {}
-    if not found.keys() & {"price", "total", "amount"}:
-        further |= _by_arithmetic({at: cells[at] for at in free}, found.get("quantity"), cells)
+    if "price" not in found:
+        further |= _by_arithmetic(found, free, cells)
     further = {role: at for role, at in further.items() if role.split()[0] not in reading.columns}
     stated = [_position(header, name) for name in reading.only]
-    told = [at for at in free if statuses.may_tell(free[at], cells[at]) and at not in stated]
+    told = [at for at in free if status_values.may_tell(free[at], cells[at]) and at not in stated]
     return further | {f"status {at}": at for at in (*stated, *told)}
 
 
@@ -120,18 +120,14 @@ def _dates(cells: list[str]) -> bool:
 
 
 def _by_arithmetic(
-    free: Mapping[int, list[str]], quantity: int | None, cells: Mapping[int, list[str]]
+    found: Mapping[str, int], free: Iterable[int], cells: Mapping[int, list[str]]
 ) -> dict[str, int]:
-    """Columns under any names, where a whole quantity times a unit price gives a third column."""
-    numbers = {}
-    for at in [*free, *([] if quantity is None else [quantity])][-40:]:
-        values = [rough_number(cell) or 0 for cell in cells[at]]
-        if sum(map(bool, values)) > 0.8 * len(values) and len(set(values)) > 1:
-            numbers[at] = values
-    # Of two whole factors, the smaller is the quantity.
-    for count, price, total in permutations(sorted(numbers, key=lambda at: sum(numbers[at])), 3):
-        if quantity in (None, count) and all(n == int(n) for n in numbers[count]):
-            rows = list(zip(numbers[count], numbers[price], numbers[total], strict=True))
-            if sum(isclose(n * p, t, abs_tol=0.011) for n, p, t in rows) > 0.9 * len(rows):
-                return {"quantity": count, "price": price}
-    return {}
+    quantity = found.get("quantity")
+    named = [found[role] for role in ("total", "amount", "quantity") if role in found]
+    numbers = arithmetic.numeric_columns({at: cells[at] for at in (*free, *named)})
+    has_money = bool(found.keys() & {"total", "amount"})
+    if not has_money and (factors := arithmetic.factors_of_line_total(numbers, quantity)):
+        return factors
+    baskets = cells[found["basket"]] if "basket" in found else []
+    price = arithmetic.price_in_order_total(numbers, quantity, baskets) if baskets else None
+    return {} if price is None or price in named else {f"rate {price}": price}

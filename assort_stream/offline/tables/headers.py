@@ -79,7 +79,7 @@ def _twins(header: Row, name: str) -> list[int]:
 
 def plain(name: str) -> str:
     """A name without case, accents, spacing or a unit in brackets: "Prix (€)" is "prix"."""
-    name = re.sub(r"(?<=.)[(\[].*?[)\]]", "", unicodedata.normalize("NFKD", name))
+    name = re.sub(r"(?<=.)[(\[][^()\[\]]*[)\]]", "", unicodedata.normalize("NFKD", name))
     return "".join(letter for letter in name.casefold() if letter.isalnum())
 
 

@@ -24,6 +24,7 @@ _DIGITS = {
     for mark, dot, group in [("point", ".", ","), ("comma", ",", ".")]
 }
 _MULTIPLIERS = ("k", "m", "mn", "bn")
+_LONGEST_NUMBER = 100
 
 
 class _Number(NamedTuple):
@@ -67,6 +68,11 @@ def rough_number(text: str) -> float | None:
     return next(iter(_parse(text).readings.values()), None)
 
 
+def rough_numbers(cells: pl.Series) -> pl.Series:
+    numbers = {text: rough_number(text) for text in cells.unique().drop_nulls()}
+    return cells.replace_strict(numbers, default=None, return_dtype=pl.Float64)
+
+
 def _parse_column(table: Table, role: str) -> dict[str, _Number]:
     texts = table.rows[role].unique(maintain_order=True).drop_nulls()
     if table.typed:
@@ -91,6 +97,8 @@ def _parse_column(table: Table, role: str) -> dict[str, _Number]:
 
 
 def _parse(text: str) -> _Number:
+    if len(text) > _LONGEST_NUMBER:  # the patterns below take quadratic time
+        return _Number({}, "")
     text = unicodedata.normalize("NFKC", text).lower().replace("−", "-")
     text = re.sub(r"^(\D*)\((.*)\)$", r"-\1\2", text)  # an accountant's minus
     match = _NUMBER.fullmatch(re.sub(r"(?<=\d)[.,]-$", "", text))  # "5,-" is a round price

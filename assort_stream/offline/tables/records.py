@@ -40,11 +40,23 @@ def _frame(file: File) -> pl.DataFrame:
     if file.kind == "json":
         return _json(file)
     frame = pl.read_parquet(io.BytesIO(file.content))
-    # Cells that repeat a text share its bytes so far. Trimming them will copy it.
-    texts = (each for each in frame if each.dtype in (pl.String, pl.Categorical, pl.Enum))
-    sizes = (each.cast(pl.String).str.len_bytes().cast(pl.Int64).sum() for each in texts)
-    file.limit.check(int(sum(sizes)))
+    file.limit.check(sum(map(_text_bytes, frame)))
     return frame
+
+
+def _text_bytes(column: pl.Series) -> int:
+    """Cells that repeat a text share its bytes when they are read. Trimming them will copy it."""
+    if column.dtype == pl.Struct:
+        return sum(map(_text_bytes, column.struct.unnest()))
+    if column.dtype.is_nested():
+        return _text_bytes(column.explode())
+    if column.dtype in (pl.Categorical, pl.Enum):
+        sizes = column.cat.len_bytes()
+    elif column.dtype in (pl.String, pl.Binary):
+        sizes = column.cast(pl.Binary).bin.size()
+    else:
+        return 0
+    return int(sizes.cast(pl.Int64).sum())
 
 
 def _json(file: File) -> pl.DataFrame:

@@ -59,8 +59,10 @@ class Table:
 
     def fault(self, role: str, value: str, problem: str) -> BadInput:
         """An error that names the first row with this value."""
-        rows = self.rows.filter(pl.col(role).str.contains(value, literal=True))
-        row = (rows.filter(pl.col(role) == value)["row"].to_list() or rows["row"].to_list())[0]
+        rows = self.rows.filter(pl.col(role) == value)
+        if rows.is_empty():  # the value is a cleaned cell, such as an id without its ".0"
+            rows = self.rows.filter(pl.col(role).str.contains(value[:60], literal=True))
+        row = rows["row"][0]
         name = self.columns[role]
         return BadInput(
             f"{self.source}, row {row}, column {name!r}: {value[:60]!r} {problem}. If that is the "

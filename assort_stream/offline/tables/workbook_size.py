@@ -9,8 +9,9 @@ from collections.abc import Iterator
 from assort_stream.offline.tables.unpacking import SizeLimit, chunks, open_member, refusing_damage
 
 _BYTES_A_CELL = 32  # a sheet is held as a full rectangle, so one far cell can cost gigabytes
-_FILLED_CELL = re.compile(rb"""[<:]c\s[^<>]*?\br=["']([A-Za-z]{1,7})(\d{1,10})["'][^<>/]*>""")
-_SHARED_TEXT = re.compile(rb"""\st=["']s["'][^<>]*>\s*<(?:\w+:)?v>(\d{1,10})<""")
+_CELL = rb"<(?:\w+:)?c(?=\s[^<>]*(?<!/)>)"  # anchored at "<", so that a search takes linear time
+_FILLED_CELL = re.compile(_CELL + rb"""[^<>]*?\sr=["']([A-Za-z]{1,7})(\d{1,10})["']""")
+_SHARED_TEXT = re.compile(_CELL + rb"""(?=[^<>]*\st=["']s["'])[^<>]*>\s*<(?:\w+:)?v>(\d{1,10})<""")
 
 
 def check_workbook_size(content: bytes, limit: SizeLimit) -> None:

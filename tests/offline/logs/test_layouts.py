@@ -27,6 +27,8 @@ LAYOUTS = {
     "one-hot xlsx": written(ONE_HOT, "excel"),
     "list": 'order_id,items,total\n1,"fig,tea",6\n2,"rye, tea, jam",12\n3,fig,2\n',
     "list with bars": "Products\nfig|tea\nrye|tea|jam\nfig\n",
+    "list with counts": "order,items\n1,2 x fig;1 x tea\n2,1 x rye;1 x tea;3 x jam\n3,1 x fig\n",
+    "a data frame's numbers": "0,1,2\nfig,tea,\nrye,tea,jam\nfig,,\n",
     "python list": "order,product\n1,\"['fig', 'tea']\"\n2,\"['rye', 'tea', 'jam']\"\n3,['fig']\n",
     "arules set": '"","items"\n"1","{fig,tea}"\n"2","{rye,tea,jam}"\n"3","{fig}"\n',
     "json list": written(pl.DataFrame({"order": [1, 2, 3], "sku": BASKETS}), "ndjson"),
@@ -42,6 +44,24 @@ def test_baskets_are_read_in_any_usual_layout(read, layout):
     assert log.baskets == BASKETS
     assert set(log.prices.values()) == {None}
     assert "read as" in log.notes
+
+
+@pytest.mark.parametrize("header", ["order,product", "id,contents", None])
+def test_products_that_change_places_are_in_lists(read, header):
+    baskets = [["fig", "tea"], ["tea", "jam"], ["rye", "fig"]]
+    lines = [",".join(basket) for basket in baskets]
+    if header:
+        lines = [header, *(f'{n},"{line}"' for n, line in enumerate(lines))]
+    assert read("\n".join(lines)).baskets == baskets
+
+
+def test_a_flag_says_that_each_line_is_a_basket(read):
+    with pytest.raises(BadInput, match=r"--column 'items=\*'"):
+        read("fig,tea\nrye,jam\n")
+    assert read("fig,tea\nrye,jam\n", columns={"items": "*"}).baskets == [
+        ["fig", "tea"],
+        ["rye", "jam"],
+    ]
 
 
 def test_flags_name_a_list_or_count_the_columns(read):
@@ -60,6 +80,7 @@ def test_flags_name_a_list_or_count_the_columns(read):
     ("text", "baskets"),
     [
         ('order,item\n1,"Tea, green"\n2,"Tea, black"\n', [["Tea, green"], ["Tea, black"]]),
+        ('order,item\n1,"Cup, tall, red"\n1,"Cup, red"\n', [["Cup, tall, red", "Cup, red"]]),
         ("1 2 3\n0 1\n0 2 3\n", [["1", "2", "3"], ["0", "1"], ["0", "2", "3"]]),
         ("1 2\n3 4\n1 5\n", [["1", "2"], ["3", "4"], ["1", "5"]]),
     ],

@@ -19,6 +19,10 @@ def test_a_line_with_no_id_is_known_by_its_name(read):
     assert log.baskets == [["Hat", "S1"], ["S1"]]
 
 
+def test_a_word_for_nothing_is_no_product(read):
+    assert read("order,item\n1,Nan\n1,NONE\n2,NULL\n2,Tea\n").baskets == [["Nan"], ["Tea"]]
+
+
 def test_a_lines_number_is_no_product_and_a_buyers_name_no_products_name(read):
     assert read("order,Item #,item name\n1,1,Hat\n1,2,Sock\n2,1,Sock\n").prices.keys() == {
         "Hat",
@@ -54,6 +58,11 @@ def test_a_price_under_any_name_is_told_by_arithmetic(read, names):
         ("Total,Net sales", "1,a,2,21,16 1,b,1,,5 2,a,1,8,8", {"a": 8, "b": 5}),
         ("Total", "1,a,1,13 1,b,1,13 2,a,1,17 2,c,1,17", {"a": None, "b": None, "c": None}),
         ("price", "1,a,1,5 1,b,1,5 2,a,1,9 2,b,1,9 2,c,1,9", {"a": None, "b": None, "c": None}),
+        ("Cost,Amount", "1,a,1,8,13 1,b,1,5,13 2,a,2,8,25 2,c,1,9,25", {"a": 8, "b": 5, "c": 9}),
+        ("Each,Grand Total", "1,a,1,8,13 1,b,1,5,13", {"a": 8, "b": 5}),
+        ("amount", "1,a,1,5.50 2,a,4,5.50 1,b,1,7.25 2,b,3,7.25", {"a": 5.5, "b": 7.25}),
+        ("price,total", "1,a,1,5,5 2,a,2,9,18", {"a": 7}),
+        ("product sales,total", "1,a,2,10,9 1,b,1,7,6", {"a": 5, "b": 7}),
         # One price for everything is no order's total, nor is the shop's own cost a price.
         ("price", "1,a,1,5 1,b,2,5 2,a,3,5 2,b,1,5", {"a": 5, "b": 5}),
         ("total", "1,a,1,5 1,b,1,5 2,a,2,10 2,b,2,10 3,c,1,7", {"a": 5, "b": 5, "c": 7}),
@@ -66,7 +75,7 @@ def test_money_is_the_units_the_lines_or_the_orders(read, header, rows, prices):
 
 
 def test_a_refusal_gives_the_reason_the_columns_and_a_flag_that_works(saved):
-    path = saved("order,sku,Total,Each\n1,a,13,8\n1,b,13,5\n2,a,17,8\n2,c,17,9\n")
+    path = saved("order,sku,Total,Each\n1,a,15,8\n1,b,15,5\n2,a,19,8\n2,c,19,9\n")
     with pytest.raises(BadInput, match=r"--column price=NAME.*order's total.*'Each'"):
         read_sales(path, Options())
     lines, _ = read_sales(path, Options(reading=Reading({"price": "Each"})))

@@ -65,6 +65,11 @@ LARGE = {
     "parquet with long runs": lambda: parquet(100_000, lambda n: n * 0),
     "parquet with large pages": lambda: parquet(100, lambda n: n.cast(str) + "x" * 30_000),
     "parquet that repeats a text": lambda: parquet(100, lambda n: ["x" * 30_000] * len(n)),
+    "parquet list that repeats a text": lambda: parquet(100, lambda n: [["x" * 30_000]] * len(n)),
+    "parquet that repeats bytes": lambda: parquet(100, lambda n: [b"x" * 30_000] * len(n)),
+    "parquet with a long category": lambda: parquet(
+        100, lambda n: pl.Series(["x" * 30_000] * len(n), dtype=pl.Categorical)
+    ),
 }
 
 
