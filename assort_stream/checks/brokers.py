@@ -30,11 +30,11 @@ def brokers(deployment: Deployment) -> Iterator[Finding]:
             f"the bootstrap address {address} takes no connection: {fault}",
             "Start that broker, or correct ASSORT_KAFKA_BOOTSTRAP.",
         )
-    if fault := deployment.group.fault:
+    if cause := deployment.group.fault:
         yield Finding(
             "error",
             "no-coordinator",
-            f"no broker coordinates the group {deployment.settings.group}: {fault}",
+            f"no broker coordinates the group {deployment.settings.group}: {cause}",
             "Start the missing brokers. A cluster of fewer than three needs a lower "
             "offsets.topic.replication.factor.",
         )

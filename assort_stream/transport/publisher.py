@@ -124,11 +124,7 @@ def _once_topic_is_known(deadline: float, call: Callable[..., Any], *arguments: 
 
 
 def _close(producer: KafkaProducer) -> None:
-    try:
-        producer.close(timeout=1)
-    except KafkaError:  # it gave up at its flush, and left its thread running
-        producer._sender.force_close()
-        producer._closed = True
+    producer.close(timeout=1)
 
 
 def _disown_producers() -> None:

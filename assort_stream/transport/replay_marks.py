@@ -13,6 +13,7 @@ from kafka import OffsetAndMetadata, TopicPartition, errors
 
 from assort_stream.settings import Connection
 from assort_stream.transport import connect, topics
+from assort_stream.transport.creation import Blueprint, create_topic
 from assort_stream.transport.inspection import Inspector
 from assort_stream.transport.publisher import Publisher, Raw
 
@@ -83,15 +84,10 @@ class ReplayMarks:
         topic = self._inspector.topic(self.topic)
         if not topic.partitions and not topic.forbids("DESCRIBE"):
             like = self._inspector.topic(self._settings.dead_letters).partitions[0]
-            wanted = {
-                "num_partitions": 1,
-                "replication_factor": len(like.replicas),
-                "configs": {"cleanup.policy": "compact"},
-            }
+            wanted = Blueprint(self.topic, 1, len(like.replicas), {"cleanup.policy": "compact"}, {})
             admin, timeout = self._inspector.admin, self._settings.connect_timeout
             try:
-                with suppress(errors.TopicAlreadyExistsError):
-                    connect.call_with_timeout(timeout, admin.create_topics, {self.topic: wanted})
+                create_topic(admin, wanted, timeout)
             except errors.BrokerResponseError:
                 return False
             admin.wait_for_topics([self.topic], 1000 * timeout)
