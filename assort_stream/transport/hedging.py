@@ -15,12 +15,16 @@ class HedgedRequest:
     It runs on the client's I/O thread. The request must be safe to send twice.
     """
 
-    def __init__(self, connections: Any, request: Any, nodes: Sequence[object]) -> None:
+    def __init__(
+        self, connections: Any, request: Any, nodes: Sequence[object], delay: float = 0
+    ) -> None:
         self._connections, self._request, self._nodes = connections, request, nodes
         self._asked = 0
         self.failures: list[Exception] = []
         self.outcome = Future()
-        if nodes:
+        if nodes and delay > 0:
+            connections.call_later(delay, self._ask_next)
+        elif nodes:
             self._ask_next()
         else:
             self.outcome.failure(NodeNotReadyError("no broker is known"))

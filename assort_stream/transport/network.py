@@ -25,6 +25,7 @@ _FOR_ANY_BROKER = (MetadataRequest, FindCoordinatorRequest, DescribeConfigsReque
 _OVERDUE_SECONDS = 0.5
 _FIRST_ROUND_SECONDS = 3.0
 _BETWEEN_ROUNDS_SECONDS = 0.25
+_BETWEEN_LOOKUPS_SECONDS = 0.1
 _CONNECTING_POLL_MS = 20
 
 
@@ -34,6 +35,7 @@ class Connections(KafkaConnectionManager):  # type: ignore[misc]
     def __init__(self, net: NetworkSelector, **options: Any) -> None:
         super().__init__(net, **options)
         self._once_listed: set[str] = set()
+        self._looked_up_at = -inf
         self.call_later(_OVERDUE_SECONDS, self._watch)
 
     def call_later(self, seconds: float, call: Callable[[], None]) -> Any:
@@ -49,8 +51,15 @@ class Connections(KafkaConnectionManager):  # type: ignore[misc]
         spare = [
             b.node_id for b in self.cluster.bootstrap_brokers() if (b.host, b.port) not in known
         ]
-        nodes = dict.fromkeys([node_id, *brokers, *spare])
-        return HedgedRequest(self, request, [node for node in nodes if node is not None]).outcome
+        nodes = [node for node in dict.fromkeys([node_id, *brokers, *spare]) if node is not None]
+        delay = self._lookup_delay() if isinstance(request, FindCoordinatorRequest) else 0
+        return HedgedRequest(self, request, nodes, delay).outcome
+
+    def _lookup_delay(self) -> float:
+        """While the brokers name a dead coordinator, kafka-python asks again with no pause."""
+        delay = max(self._looked_up_at + _BETWEEN_LOOKUPS_SECONDS - monotonic(), 0)
+        self._looked_up_at = monotonic() + min(delay, _BETWEEN_LOOKUPS_SECONDS)
+        return delay
 
     def least_loaded_node(self) -> Any:
         return next((node for node in self._by_health() if not self.connection_delay(node)), None)

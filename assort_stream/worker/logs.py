@@ -8,6 +8,24 @@ from structlog.typing import EventDict, Processor, WrappedLogger
 
 from assort_stream.settings import Settings
 
+_REPEAT_SECONDS = 10
+
+
+class KafkaRepeats(logging.Filter):
+    """In an outage kafka-python logs every try of every client. Keep one of each kind a while."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._logged_at: dict[tuple[str, int], float] = {}
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        if record.name.startswith("kafka."):
+            kind = record.name, record.lineno
+            if abs(record.created - self._logged_at.get(kind, 0)) < _REPEAT_SECONDS:
+                return False
+            self._logged_at[kind] = record.created
+        return True
+
 
 def configure(settings: Settings) -> None:
     passwords = settings.passwords()
@@ -42,6 +60,7 @@ def configure(settings: Settings) -> None:
         logger_factory=structlog.stdlib.LoggerFactory(),
     )
     handler = logging.StreamHandler(sys.stdout)
+    handler.addFilter(KafkaRepeats())
     handler.setFormatter(
         formatter(processors=[formatter.remove_processors_meta, renderer], foreign_pre_chain=shared)
     )

@@ -7,6 +7,8 @@ import msgpack
 import numpy as np
 from confluent_kafka import OFFSET_BEGINNING, Consumer, Producer, TopicPartition
 
+from assort_stream.transport import connect
+from tests.support.raw_records import ODD_HEADER
 from tests.support.shop import eventually
 
 _CHUNK, _TICK_SECONDS = 10, 0.05
@@ -15,7 +17,8 @@ _CHUNK, _TICK_SECONDS = 10, 0.05
 class BulkLedger:
     """Sends a burst at each stage, and a trickle between. One in twenty events is bad.
 
-    Of those, every other one is bad only in the name of a header.
+    A few of those are bad only in the name of a header. librdkafka's binding cannot write one, so
+    they go through kafka-python.
     """
 
     def __init__(self, shop, events, stages):
@@ -74,19 +77,25 @@ class BulkLedger:
         options = {"enable.idempotence": True, "queue.buffering.max.messages": 0}
         options |= {"delivery.report.only.error": True, "message.timeout.ms": 900_000}
         report = {"on_delivery": lambda error, _: self._failures.append(error)}
-        producer = Producer(self._common | options | report)
+        producer, names = Producer(self._common | options | report), self._shop.settings
+        odd = connect.producer(names, delivery_timeout_ms=900_000, max_block_ms=900_000)
         while self._sending.is_set():
             for number in range(self._sent, self._sent + _CHUNK):
-                event = {"event_id": number, "session_id": f"s{number}" if number % 40 else None}
-                headers = [(b"caf\xe9", b"")] if number % 40 == 20 else None
-                value, key = msgpack.packb(event), b"%d" % number
-                producer.produce(self._shop.settings.sessions, value, key, headers=headers)
+                is_odd = number % 1000 == 0
+                session = f"s{number}" if number % 20 or is_odd else None
+                value = msgpack.packb({"event_id": number, "session_id": session})
+                if is_odd:
+                    sent = odd.send(names.sessions, value, b"%d" % number, [ODD_HEADER])
+                    sent.add_errback(self._failures.append)
+                else:
+                    producer.produce(names.sessions, value, b"%d" % number)
             self._sent += _CHUNK
             producer.poll(0)
             if self._sent >= self._goal:
                 time.sleep(_TICK_SECONDS)
         if unsent := producer.flush(300):
             self._failures.append(f"{unsent} events were not sent")
+        odd.close(300)
 
     def _read(self):
         names = self._shop.settings
