@@ -11,7 +11,7 @@ from typing import Any
 
 import msgpack
 from confluent_kafka import Producer
-from kafka.admin import ElectionType
+from kafka.protocol.admin import ElectionType
 
 from assort_stream import Client
 from assort_stream.local.servers import HOST, Program, free_port, is_listening, start_valkey
