@@ -1,6 +1,6 @@
 """The yardstick for failover: librdkafka consumes, produces, waits and commits, as a worker does.
 
-It has the worker's session and transaction timeouts, and otherwise its own defaults.
+It has the worker's session, transaction and delivery timeouts, and otherwise its own defaults.
 """
 
 from contextlib import closing
@@ -10,6 +10,7 @@ from typing import Any
 from confluent_kafka import Consumer, KafkaException, Producer
 
 from assort_stream.settings import Settings
+from assort_stream.transport.connect import DELIVERY_SECONDS
 from assort_stream.worker.signals import stop_on_signals
 
 
@@ -28,7 +29,7 @@ def relay(settings: Settings, stop: Event) -> None:
     transactions = {"transactional.id": settings.group, "transaction.timeout.ms": 15_000}
     producer = Producer(servers | (transactions if transactional else {"enable.idempotence": True}))
     if transactional:
-        producer.init_transactions()
+        producer.init_transactions(DELIVERY_SECONDS)
     group = {
         "group.id": settings.group,
         "enable.auto.commit": False,
@@ -49,8 +50,9 @@ def relay(settings: Settings, stop: Event) -> None:
             producer.flush()
             if transactional:
                 positions = consumer.position(consumer.assignment())
-                producer.send_offsets_to_transaction(positions, consumer.consumer_group_metadata())
-                producer.commit_transaction()
+                membership = consumer.consumer_group_metadata()
+                producer.send_offsets_to_transaction(positions, membership, DELIVERY_SECONDS)
+                producer.commit_transaction(DELIVERY_SECONDS)
             else:
                 consumer.commit(asynchronous=True)
 
