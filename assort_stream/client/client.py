@@ -7,8 +7,10 @@ from threading import TIMEOUT_MAX
 from typing import Any, Self
 from uuid import uuid4
 
+from assort_stream.client.http_link import Endpoint, HttpLink
 from assort_stream.client.kafka_link import KafkaLink
 from assort_stream.errors import BadInput
+from assort_stream.messages.feedback import Purchase, Seen
 from assort_stream.messages.fields import DEFAULT
 from assort_stream.messages.records import encode_record
 from assort_stream.messages.sessions import Answer, Session
@@ -17,20 +19,31 @@ from assort_stream.models.store import ModelStore
 from assort_stream.settings import Connection
 
 Ids = Iterable[str | int]
+Link = HttpLink | KafkaLink
 
 
 class Client:
     """Connects on first use. Threads may share one, and it may be carried across a fork.
 
-    Keyword arguments are the connection settings of docs/settings.md, in lower case, such as
-    `kafka_bootstrap` and `redis_url`. What is not given comes from the environment.
+    With a `url`, it calls a worker's HTTP API and never connects to Kafka. The `token` for it is
+    ASSORT_API_TOKEN unless given.
+
+    Other keyword arguments are the connection settings of docs/settings.md, in lower case, such
+    as `kafka_bootstrap` and `redis_url`. What is not given comes from the environment.
     Every method raises `BadInput` for what is wrong, and `Unavailable` for what does not answer.
     """
 
-    def __init__(self, **settings: Any) -> None:
+    def __init__(
+        self, *, url: str | None = None, token: str | None = None, **settings: Any
+    ) -> None:
         self._settings = Connection.load(**settings)
+        self._endpoint = None
+        if url is not None:
+            self._endpoint = Endpoint.of(url, token or os.environ.get("ASSORT_API_TOKEN"))
+        elif token:
+            raise BadInput("a token is for the HTTP API, so give its url too")
         # By process id: a forked child has its parent's sockets, but not the threads behind them.
-        self._links: dict[int, KafkaLink] = {}
+        self._links: dict[int, Link] = {}
 
     def __enter__(self) -> Self:
         return self
@@ -60,8 +73,7 @@ class Client:
         answered in time may take up to `connect_timeout` more.
         An event that the worker refuses raises BadInput with the worker's reason.
         """
-        if timeout is not None and not abs(timeout) < TIMEOUT_MAX:
-            raise BadInput("timeout must be a finite number of seconds")
+        _check_timeout(timeout)
         fields = {
             "event_id": uuid4().hex,
             "session_id": session_id,
@@ -80,6 +92,37 @@ class Client:
         )
         return self._link().ask(Session.of(fields | lists, strict=True), timeout)
 
+    def report_purchase(
+        self,
+        session_id: str | int,
+        *,
+        order_id: str | int,
+        items: Iterable[str | int | Mapping[str, Any]],
+        customer_id: str | int | None = None,
+        timeout: float | None = None,
+    ) -> None:
+        """Tell the learner of an order, and wait for the broker. It is safe to repeat.
+
+        An item is its id, or a map of its `id` and any of `quantity` and `price`.
+        """
+        _check_timeout(timeout)
+        if isinstance(items, Mapping):
+            raise BadInput("items must be a list, not one map")
+        lines = [
+            dict(item) if isinstance(item, Mapping) else {"id": item}
+            for item in _as_lists(items=items).get("items", ())
+        ]
+        order = {"order_id": order_id, "session_id": session_id, "customer_id": customer_id}
+        self._link().send_feedback(Purchase.of(order | {"items": lines}, strict=True), timeout)
+
+    def report_seen(
+        self, session_id: str | int, *, event_id: str, timeout: float | None = None
+    ) -> None:
+        """Tell the learner that an answer came into view, and wait for the broker."""
+        _check_timeout(timeout)
+        seen = Seen.of({"session_id": session_id, "event_id": event_id}, strict=True)
+        self._link().send_feedback(seen, timeout)
+
     def publish(self, updates: Iterable[Mapping[str, Any]]) -> None:
         """Validate all of these update messages, then publish them and wait for the broker."""
         self._link().publish([update_of(dict(fields)) for fields in updates])
@@ -97,14 +140,20 @@ class Client:
         if link := self._links.pop(os.getpid(), None):
             link.close()
 
-    def _link(self) -> KafkaLink:
+    def _link(self) -> Link:
         process = os.getpid()
-        return self._links.get(process) or self._links.setdefault(
-            process, KafkaLink(self._settings)
-        )
+        return self._links.get(process) or self._links.setdefault(process, self._new_link())
+
+    def _new_link(self) -> Link:
+        return HttpLink(self._endpoint) if self._endpoint else KafkaLink(self._settings)
 
 
-def _as_lists(**given: Ids | None) -> dict[str, Any]:
+def _check_timeout(timeout: float | None) -> None:
+    if timeout is not None and not abs(timeout) < TIMEOUT_MAX:
+        raise BadInput("timeout must be a finite number of seconds")
+
+
+def _as_lists(**given: Iterable[Any] | None) -> dict[str, Any]:
     for name, ids in given.items():
         if isinstance(ids, str | bytes):
             raise BadInput(f"{name} must be a list of ids, not one string")

@@ -4,8 +4,7 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, InvalidStateError
 from contextlib import contextmanager, suppress
 
-from pydantic import TypeAdapter
-
+from assort_stream.client.replies import answer_of
 from assort_stream.errors import BadInput, Unavailable
 from assort_stream.limits import MAX_RECORD_BYTES
 from assort_stream.messages import wire
@@ -13,8 +12,6 @@ from assort_stream.messages.sessions import Answer
 from assort_stream.settings import Connection
 from assort_stream.transport.listener import TopicListener
 from assort_stream.transport.records import Record
-
-_ANSWER = TypeAdapter(Answer)
 
 
 class Inbox:
@@ -57,7 +54,7 @@ class Inbox:
             fields = wire.decode(record.value, MAX_RECORD_BYTES)
             if reply := self._expected.get(str(fields.get("event_id"))):
                 if record.topic == self._settings.assortments:
-                    reply.set_result(_ANSWER.validate_python(fields))
+                    reply.set_result(answer_of(fields))
                 else:
                     cause = dict(record.headers).get("error") or b""
                     reply.set_exception(BadInput(cause.decode(errors="replace")))

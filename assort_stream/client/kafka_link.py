@@ -7,14 +7,14 @@ from time import monotonic
 from typing import Any
 
 from assort_stream.client.inbox import Inbox
+from assort_stream.client.replies import DEFAULT_TIMEOUT
+from assort_stream.messages.feedback import Feedback, encode_feedback
 from assort_stream.messages.sessions import Answer, Session
 from assort_stream.messages.updates import Update
 from assort_stream.settings import Connection
 from assort_stream.transport import connect
-from assort_stream.transport.publisher import Publisher
+from assort_stream.transport.publisher import Publisher, Raw
 from assort_stream.transport.shared_client import SharedClient
-
-_DEFAULT_TIMEOUT = 5.0
 
 
 class KafkaLink:
@@ -31,11 +31,16 @@ class KafkaLink:
         started = monotonic()
         if self._is_first_connection and self._wait_for_first_connection(timeout):
             started = monotonic()
-        deadline = started + (_DEFAULT_TIMEOUT if timeout is None else timeout)
+        deadline = started + (DEFAULT_TIMEOUT if timeout is None else timeout)
         inbox = self._inbox.get(deadline - monotonic())
         with inbox.expecting([session.event_id]) as (reply,):
             self._publisher.sessions([session], deadline - monotonic())
             return inbox.wait(reply, deadline - monotonic())
+
+    def send_feedback(self, feedback: Feedback, timeout: float | None) -> None:
+        record: Raw = (*encode_feedback(feedback), [])
+        seconds = DEFAULT_TIMEOUT if timeout is None else timeout
+        self._publisher.send(self._settings.feedback, [record], seconds)
 
     def publish(self, updates: Sequence[Update]) -> None:
         self._publisher.updates(updates)

@@ -9,14 +9,16 @@ from pydantic_settings import BaseSettings
 from assort_stream.settings.fields import Seconds, setting
 
 
-def _bearer_token(secret: SecretStr) -> SecretStr:
-    token = secret.get_secret_value().strip()  # a secret made from a file ends in a newline
+def checked_token(token: str) -> str:
+    token = token.strip()  # a secret made from a file ends in a newline
     if not (0 < len(token) <= 4_096 and all("!" <= character <= "~" for character in token)):
         raise ValueError("it must be 1 to 4,096 ASCII characters, with no spaces")
-    return SecretStr(token)
+    return token
 
 
-Token = Annotated[SecretStr, AfterValidator(_bearer_token)]
+Token = Annotated[
+    SecretStr, AfterValidator(lambda secret: SecretStr(checked_token(secret.get_secret_value())))
+]
 
 
 def is_loopback(host: str) -> bool:
