@@ -1,0 +1,117 @@
+"""POST /v1/assortments: a batch of sessions is decoded, answered, and left for the outbox."""
+
+from collections import Counter
+from collections.abc import Sequence
+from http import HTTPStatus
+from secrets import token_hex
+from threading import Event
+from time import monotonic
+
+import numpy as np
+import structlog
+
+from assort_stream.errors import BadInput, Unavailable
+from assort_stream.messages import wire
+from assort_stream.messages.base import Tally
+from assort_stream.messages.sessions import Answer, Session, decode_session
+from assort_stream.models.source import Models
+from assort_stream.settings import Settings
+from assort_stream.transport.dead_letters import trace_of
+from assort_stream.transport.outbox import Outbox
+from assort_stream.transport.records import Outgoing
+from assort_stream.transport.sizes import SizeLimits
+from assort_stream.worker import metrics
+from assort_stream.worker.api.batcher import Call
+from assort_stream.worker.api.metrics import LATENCY
+from assort_stream.worker.api.replies import INTERNAL_ERROR, Reply, refusal, unavailable
+from assort_stream.worker.follower import Follower
+from assort_stream.worker.ignored import report_ignored
+from assort_stream.worker.responder import Responder
+
+log = structlog.get_logger()
+
+_FORMATS: tuple[wire.Format, ...] = ("json", "msgpack")
+
+
+class Assortments:
+    """Only one thread may call `reply_to`."""
+
+    def __init__(
+        self, settings: Settings, follower: Follower, models: Models, outbox: Outbox, warm: Event
+    ) -> None:
+        self._follower, self._models, self._outbox, self._warm = follower, models, outbox, warm
+        self._responder = Responder(settings, models, SizeLimits(settings))
+        self._encoders = {form: wire.encoder(form) for form in _FORMATS}
+        self._topic, self._topic_format = settings.assortments, settings.output_format
+        self._headers = [("content-type", wire.CONTENT_TYPES[settings.output_format])]
+
+    def not_ready_reason(self) -> str | None:
+        """An outage of Kafka is none: the last snapshot still answers."""
+        if self._follower.snapshot is None or not self._warm.is_set():
+            return f"starting: {self._follower.stale_reason or 'compiling the solver'}"
+        return self._models.missing_reason
+
+    def reply_to(self, calls: Sequence[Call]) -> list[Reply]:
+        ignored: Tally = Counter()
+        decoded = [_decode(call, ignored) for call in calls]
+        report_ignored(ignored)
+        sessions = [each for each in decoded if not isinstance(each, Reply)]
+        good = [c for c, each in zip(calls, decoded, strict=True) if not isinstance(each, Reply)]
+        try:
+            replies = iter(self._answer(good, sessions) if sessions else [])
+        except Unavailable as error:
+            replies = iter([unavailable(error)] * len(sessions))
+        return [each if isinstance(each, Reply) else next(replies) for each in decoded]
+
+    def _answer(self, calls: Sequence[Call], sessions: Sequence[Session]) -> list[Reply]:
+        snapshot = self._follower.snapshot
+        if snapshot is None or not self._warm.is_set():
+            raise Unavailable(self.not_ready_reason() or "starting")
+        degraded = self._follower.is_degraded or self._outbox.is_behind
+        outcomes = self._responder.answer(sessions, snapshot, degraded)
+        replies, records, answers = [], [], []
+        for call, outcome in zip(calls, outcomes, strict=True):
+            if isinstance(outcome, Answer):
+                outcome.event_id = outcome.event_id or token_hex(16)
+                reply, record = self._encode(call, outcome)
+                replies.append(reply)
+                records.append(record)
+                answers.append(outcome)
+            elif isinstance(outcome, BadInput):
+                replies.append(refusal(HTTPStatus.UNPROCESSABLE_ENTITY, outcome))
+            else:
+                log.error("cannot answer", exc_info=outcome)
+                replies.append(INTERNAL_ERROR)
+        self._outbox.add(records)
+        _count(answers)
+        LATENCY.observe(monotonic() - np.array([call.arrived_at for call in calls]))
+        return replies
+
+    def _encode(self, call: Call, answer: Answer) -> tuple[Reply, Outgoing]:
+        fields, form = vars(answer), _format_of(call.body)
+        value = body = self._encoders[form](fields)
+        if form != self._topic_format:
+            value = self._encoders[self._topic_format](fields)
+        headers = self._headers + trace_of(call) if call.headers else self._headers
+        return Reply(200, body, form), (self._topic, answer.session_id.encode(), value, headers)
+
+
+def _decode(call: Call, ignored: Tally) -> Session | Reply:
+    try:
+        return decode_session(call.body, ignored)
+    except BadInput as error:
+        return refusal(HTTPStatus.BAD_REQUEST, error)
+
+
+def _format_of(body: bytes) -> wire.Format:
+    """By its first byte, as the decoder tells it: `curl -d` and others mislabel their JSON."""
+    return "msgpack" if body[0] >> 4 == 8 or body[0] in b"\xde\xdf" else "json"
+
+
+def _count(answers: Sequence[Answer]) -> None:
+    for (status, model), count in Counter([(a.status, a.model) for a in answers]).items():
+        metrics.EVENTS[status].inc(count)
+        metrics.MODELS[model].inc(count)
+    metrics.REVENUE.inc(sum([answer.expected_revenue for answer in answers]))
+    if degraded := sum([answer.degraded for answer in answers]):
+        metrics.DEGRADED.inc(degraded)

@@ -1,0 +1,17 @@
+"""The HTTP API's socket, which a worker or its supervisor opens without loading the API."""
+
+import socket
+
+from assort_stream.errors import Unavailable
+from assort_stream.settings.api import ApiSettings
+from assort_stream.worker import health
+
+
+def listen_for_api(settings: ApiSettings) -> socket.socket | None:
+    """None if the API is off. Raises Unavailable."""
+    if settings.api_port is None:
+        return None
+    try:
+        return health.listen(settings.api_host, settings.api_port)
+    except Unavailable as error:
+        raise Unavailable(str(error).replace("ASSORT_HTTP_", "ASSORT_API_")) from None
