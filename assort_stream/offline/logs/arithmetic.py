@@ -21,8 +21,10 @@ def numeric_columns(cells: Mapping[int, list[str]]) -> Numbers:
     return columns
 
 
-def factors_of_line_total(numbers: Numbers, quantity: int | None) -> dict[str, int]:
-    """A whole quantity and a unit price whose product is a third column."""
+def factors_of_line_total(
+    numbers: Numbers, quantity: int | None, known: int | None
+) -> dict[str, int]:
+    """A whole quantity and a unit price whose product is a third column: `known`, if given."""
     varied = [at for at in numbers if len(set(numbers[at])) > 1]
     varied.sort(key=lambda at: sum(numbers[at]))  # of two whole factors, the smaller counts units
     counts = [
@@ -31,7 +33,7 @@ def factors_of_line_total(numbers: Numbers, quantity: int | None) -> dict[str, i
     for count in counts:
         for price, total in permutations([at for at in varied if at != count], 2):
             products = (n * each for n, each in zip(numbers[count], numbers[price], strict=True))
-            if _agree(products, numbers[total]):
+            if known in (None, total) and _agree(products, numbers[total]):
                 return {"quantity": count, "price": price}
     return {}
 
@@ -40,7 +42,8 @@ def price_in_order_total(numbers: Numbers, quantity: int | None, baskets: list[s
     """A unit price that adds up, over each order's lines, to a column that those lines repeat."""
     if len(set(baskets)) > 0.8 * len(baskets):
         return None
-    units = numbers[quantity] if quantity in numbers else [1.0] * len(baskets)
+    ones = [1.0] * len(baskets)
+    units = ones if quantity is None else numbers.get(quantity, ones)
     money = [at for at in numbers if at != quantity]
     for price in money:
         sums: dict[str, float] = defaultdict(float)

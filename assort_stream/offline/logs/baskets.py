@@ -1,6 +1,5 @@
 """Order lines from a log, or from a file that has one basket a line (FIMI, SPMF)."""
 
-import re
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -72,17 +71,18 @@ def _read_log(file: File, reading: Reading, segments: Sequence[str], audit: Audi
 
 def _read_any_layout(file: File, wanted: Wanted, items: str | None, audit: Audit) -> Table:
     """The log with a row for each order line, whichever way it is laid out."""
-    given = [name for name in wanted.given.values() if name]
-    if given and all(re.fullmatch(r"#\d+", name) for name in given):
+    if wanted.by_position:
         return read_grid(file).table(wanted)
     if items:
         return _rearranged(file, wanted, items, audit) or read_table(file, wanted)
     try:
         table = read_table(file, wanted)
     except NoHeader:
+        grid = None
         with suppress(BadInput):  # baskets of many sizes need not make a grid
-            if rearranged := _rearranged(file, wanted, None, audit):
-                return rearranged
+            grid = read_grid(file)
+        if grid and (lines := as_order_lines(grid, None, audit)):
+            return lines.table(wanted)
         raise
     role = next((role for role in ("product", "name") if role in table.columns), None)
     if role is None:

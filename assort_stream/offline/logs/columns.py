@@ -63,6 +63,7 @@ LOG = {
     " departmentid kategorie warengruppe categorie categoria",
     "segment": SEGMENT,
 }
+ROW_IDS = {"", "id", "tid", "index", "unnamed0", *LOG["basket"].split(), *CUSTOMER.split()}
 IMPRESSIONS = {
     "impression": f"{_with_id('impression view search request session')} impression session",
     "shown": "shown shownitems itemsshown shownproducts offered offerset assortment displayed"

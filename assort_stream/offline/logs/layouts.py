@@ -7,10 +7,9 @@ from dataclasses import replace
 import polars as pl
 
 from assort_stream.errors import BadInput
-from assort_stream.offline.logs import list_cells
+from assort_stream.offline.logs import list_cells, one_hot
 from assort_stream.offline.logs.audit import Audit
-from assort_stream.offline.logs.columns import LOG
-from assort_stream.offline.tables.flags import NO, YES
+from assort_stream.offline.logs.columns import LOG, ROW_IDS
 from assort_stream.offline.tables.headers import listed, plain
 from assort_stream.offline.tables.table import Grid
 
@@ -24,8 +23,6 @@ _FIELDS |= {"quantity": "quantity", "qty": "quantity", "price": "price", "total"
 _OF_A_LINE = {
     name for role in ("quantity", "price", "total", "amount") for name in LOG[role].split()
 }
-_IDS = {"", "id", "tid", "index", "unnamed0", *LOG["basket"].split(), *LOG["customer"].split()}
-_ABSENT = [*NO, "0", "0.0", "?", "na", "nan", "-"]
 
 
 def as_order_lines(grid: Grid, items: str | None, audit: Audit) -> Grid | None:
@@ -57,7 +54,7 @@ def _is_list(name: str, cells: pl.Series) -> bool:
     """A column "Items" may be their number, and "Basket" its id."""
     if not _LIST.fullmatch(name) or cells.str.contains(r"^[\d.]*$").all():
         return False
-    return name not in _IDS or list_cells.separator(cells) is not None
+    return name not in ROW_IDS or list_cells.separator(cells) is not None
 
 
 def _from_lists(body: Grid, at: int, audit: Audit) -> Grid:
@@ -82,7 +79,7 @@ def _from_numbered(body: Grid, audit: Audit) -> Grid | None:
     for at, match in matches.items():
         if match[2] in _FIELDS:
             slots.setdefault(match[1], {})[_FIELDS[match[2]]] = body.column(at)
-    if not slots or all(_is_flags(body.column(at)) for at in matches):
+    if not slots or all(one_hot.is_flags(body.column(at)) for at in matches):
         return None
     frames = [pl.DataFrame({"row": body.rows["row"], **_unpacked(slot)}) for slot in slots.values()]
     lines = pl.concat(frames, how="diagonal").filter(
@@ -104,36 +101,14 @@ def _unpacked(slot: Mapping[str, pl.Series]) -> Mapping[str, pl.Series]:
 
 
 def _from_one_hot(body: Grid, audit: Audit) -> Grid | None:
-    """A column for each product, with a mark or a count where the basket has it."""
-    names = [plain(name) for name in body.header]
-    products = [
-        at
-        for at, name in enumerate(names)
-        if name not in _IDS and _is_flags(body.column(at), counts=True)
-    ]
-    if products[:1] == [0] and body.column(0).is_unique().all() and not _is_flags(body.column(0)):
-        del products[0]  # the rows' numbers
-    if len(products) < 2 or len(products) < len(names) / 2 or len(set(names)) < len(names):
+    if not (products := one_hot.product_columns(body)):
         return None
-    marks = pl.concat([body.column(at).str.to_lowercase().alias("mark") for at in products])
-    absent = marks.is_null() | marks.is_in(_ABSENT)
-    numbers_above = all(names[at].isdigit() for at in products)
-    if absent.sum() < len(marks) / 10 or (
-        numbers_above and (marks.has_nulls() or not _is_flags(marks))
-    ):
-        return None
-    labels = pl.DataFrame({"product": [body.header[at] for at in products]})
-    lines = labels.join(body.rows.select("row"), how="cross", maintain_order="left_right").filter(
-        ~absent
+    others = [name for at, name in enumerate(body.header) if at not in products and name]
+    audit.notes.append(
+        f"Each row was read as a basket, and {len(products):,} columns as products"
+        + (f", but not {listed(others)}." if others else ".")
     )
-    audit.notes.append(f"Each row was read as a basket, and {len(products):,} columns as products.")
-    return _joined(body, set(products), lines.sort("row", maintain_order=True))
-
-
-def _is_flags(cells: pl.Series, *, counts: bool = False) -> bool:
-    values = cells.unique().drop_nulls().str.to_lowercase()
-    number = values.str.contains(r"^\d{1,3}(\.0)?$" if counts else r"^1(\.0)?$")
-    return (number | values.is_in([*YES, *_ABSENT, "x"])).all()
+    return _joined(body, set(products), one_hot.marked_lines(body, products))
 
 
 def _from_pairs(grid: Grid, audit: Audit) -> Grid | None:

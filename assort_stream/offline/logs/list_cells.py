@@ -31,9 +31,12 @@ def are_bare_lists(cells: pl.Series) -> bool:
 
 
 def separator(cells: pl.Series) -> str | None:
-    for mark in (LIST_SEPARATOR, "|", ";", "\n", ","):
-        if cells.str.contains(mark, literal=True).any():
-            return mark
+    """A rarer mark beats the comma that names hold, unless it is a stray in a few cells."""
+    if cells.str.contains(LIST_SEPARATOR).any():
+        return LIST_SEPARATOR
+    counts = {mark: cells.str.contains(mark, literal=True).sum() for mark in "|;\n,"}
+    if most := max(counts.values()):
+        return next(mark for mark, count in counts.items() if count >= most / 2)
     are_codes = cells.str.contains(r"^(\S*\d\S*( +|$))*$").all()
     return " " if are_codes and cells.str.contains(" ").any() else None
 

@@ -17,7 +17,7 @@ from assort_stream.offline.tables.flags import read_flags
 from assort_stream.offline.tables.headers import NoHeader, Row, Wanted, listed, plain
 from assort_stream.offline.tables.numbers import read_numbers
 from assort_stream.offline.tables.reading import Reading
-from assort_stream.offline.tables.table import Table, read_table
+from assort_stream.offline.tables.table import Table, read_grid, read_table
 
 _PRODUCT = f"{columns.PRODUCT} id code title {columns.NAME} name"
 _NAME = "productname itemname producttitle itemtitle title name"
@@ -82,15 +82,25 @@ def _find_columns(path: Path, role: str, reading: Reading, audit: Audit, flag: s
     if strange := reading.columns.keys() - usual.keys():
         raise BadInput(f"--column has no role {min(strange)!r}: choose from product, {role}")
     further = partial(_further, role, reading.columns)
-    wanted = Wanted(usual, reading.columns, bare=("product", role), further=further, flag=flag)
+    # Magento's stock sources can be marked out of stock while they have a quantity.
+    magento = {"sourcecode": ("stock", "status")}
+    wanted = Wanted(
+        usual,
+        reading.columns,
+        bare=("product", role),
+        first_beside=magento,
+        further=further,
+        flag=flag,
+    )
     file = open_file(path, reading)
     audit.guessed_encoding = file.guessed_encoding
     try:
-        table = read_table(file, wanted)
+        table = read_grid(file).table(wanted) if wanted.by_position else read_table(file, wanted)
     except NoHeader as header:
         raise BadInput(
             f"{path.name} has no product column among {header}: "
-            f"give {flag}product=NAME and {flag}{role}=NAME"
+            f"give {flag}product=NAME and {flag}{role}=NAME. "
+            "If it has no header, count its columns: #1, #2 and so on"
         ) from None
     for needed in usual:
         if needed not in table.columns:

@@ -92,8 +92,8 @@ def with_sale_prices(table: Table, reading: Reading, audit: Audit) -> Table:
     if count := on_sale.sum():
         regular = table.columns["price"]
         audit.notes.append(
-            f"Took {table.columns['sale']!r} for the {count:,} products on sale, and {regular!r} "
-            f"for the others. To take one column only, give {table.flag}price=NAME."
+            f"Took {table.columns['sale']!r} where a sale is on ({count:,} of {len(on_sale):,}), "
+            f"else {regular!r}. To take one column only, give {table.flag}price=NAME."
         )
     return table.with_cells(price=pl.when(on_sale).then("sale").otherwise("price"))
 

@@ -26,7 +26,10 @@ def read_sales(log: Path, options: Options, *, dated: bool = False) -> tuple[pl.
                 f"--prices {options.prices.name} prices no product of {log.name}, "
                 f"such as {lines['product'][0]!r}"
             )
-        raise audit.refusal(f"{log.name} has no prices: give --column price=NAME, or --prices FILE")
+        raise audit.refusal(
+            f"{log.name} has no prices: give --column price=NAME for a unit's price, "
+            "--column total=NAME for a line's, or --prices FILE"
+        )
     if lines["price"].has_nulls():
         unpriced = pl.col("price").count().over("product") == 0
         lines = audit.leave_out(lines, unpriced, "lines of products that have no price anywhere")

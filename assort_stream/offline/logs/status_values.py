@@ -28,7 +28,8 @@ _UNDONE_MARK = re.compile(
 _REASON = re.compile(r"(cancell?(ed|ation)?|void)reason")
 _BOUGHT_MARK = re.compile(r"(is|was|has|did)?(purchased?|bought|buy|converted)(flag|yn)?")
 _OF_OTHER = re.compile(
-    r"customer|member|account|user|subscri|loyal|product|stock|previous|last|source|medium|channel"
+    r"customer|member|account|user|subscri|loyal|product|stock|previous|last|source|medium|channel|"
+    r"condition"
 )
 
 # Values, by their words joined by spaces.
@@ -40,6 +41,7 @@ _UNDONE_WORD = (
     r"geannuleerd)"
 )
 _UNDONE = re.compile(rf"\b{_UNDONE_WORD}\b")
+_SURELY_UNDONE = re.compile(r"(order |wc )?(cancell?ed|voided|refunded|storniert)")
 _NOT_QUITE = re.compile(
     rf"\b(part(ly|ial|ially)?\b|(not|no|non|never) {_UNDONE_WORD}|request (to|for)|"
     r"(return|refund|cancel|cancell?ation) (request|window|period|denied|rejected|declined))"
@@ -70,6 +72,8 @@ def may_tell(name: str, sample: Sequence[str]) -> bool:
     if len(cells := set(sample) - {""}) > 12 or _OF_OTHER.search(name):
         return False
     values = set(map(_spaced, cells))
+    if name.endswith(("status", "stage")) or any(map(_SURELY_UNDONE.fullmatch, values)):
+        return True
     known = [v for v in values if _is_sale(v) or _UNDONE.search(v) or _BROWSING.fullmatch(v)]
     return len(known) > len(values) / 2
 
@@ -95,12 +99,14 @@ def no_purchases(name: str, values: list[str]) -> Sequence[str | None]:
         return [None, *(v for v in values if v not in purchases)]
     if EVENT.fullmatch(name):
         return [*undone, *browsing]
+    if _LINE_TYPE.fullmatch(name) or {"product", "item", "line item"} & {*spaced.values()}:
+        fees = [v for v in values if is_fee(v)]
+    else:  # a whole order's type may be "Delivery"
+        fees = [v for v in values if purchases and is_fee(v) and re.search("fee|adjust", spaced[v])]
     # "Draft" may be a beer and "Return" a ticket, unless another value speaks of a sale.
-    has_sales = any(map(_is_sale, spaced.values()))
-    fees = [v for v in values if is_fee(v)] if _TYPE.fullmatch(name) else []
-    if not _LINE_TYPE.fullmatch(name):  # a whole order's type may be "Delivery"
-        fees = [v for v in fees if has_sales and re.search("fee|adjust", spaced[v])]
-    return [*fees, *(undone if has_sales else [])]
+    if not any(_is_sale(v) or _SURELY_UNDONE.fullmatch(v) for v in spaced.values()):
+        undone = []
+    return [*(fees if _TYPE.fullmatch(name) else []), *undone]
 
 
 def _are_events(name: str, values: Collection[str]) -> bool:

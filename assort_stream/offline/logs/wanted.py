@@ -1,7 +1,7 @@
 """Which columns to read: the best name for each role, and the others that may turn out better."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 
 from assort_stream.errors import BadInput
@@ -26,6 +26,9 @@ _DETAILS = {  # too vague to show that a row is the header, so they are sought o
 }
 _CHOSEN_BY_VALUES = ("basket", "customer", "product", "name", "quantity", "price", "total", "date")
 _OTHER_DATES = "birth|dob|ship|deliver|due|expir|updat|modif|cancel|refund|regist|sign|join|since"
+_NO_PRICES = (
+    "weight|gram|volume|points|profit|margin|discount|shipping|^(order|line|total)?(tax|vat)"
+)
 _LOG_ROLES = [*LOG, "store", "till"]
 _ROLES = [
     *(
@@ -120,13 +123,14 @@ def _dates(cells: list[str]) -> bool:
 
 
 def _by_arithmetic(
-    found: Mapping[str, int], free: Iterable[int], cells: Mapping[int, list[str]]
+    found: Mapping[str, int], free: Mapping[int, str], cells: Mapping[int, list[str]]
 ) -> dict[str, int]:
-    quantity = found.get("quantity")
+    quantity, total = found.get("quantity"), found.get("total")
     named = [found[role] for role in ("total", "amount", "quantity") if role in found]
-    numbers = arithmetic.numeric_columns({at: cells[at] for at in (*free, *named)})
-    has_money = bool(found.keys() & {"total", "amount"})
-    if not has_money and (factors := arithmetic.factors_of_line_total(numbers, quantity)):
+    unknown = [at for at, name in free.items() if not re.search(_NO_PRICES, name)]
+    numbers = arithmetic.numeric_columns({at: cells[at] for at in (*unknown, *named)})
+    unsettled = "amount" not in found and None in (quantity, total)
+    if unsettled and (factors := arithmetic.factors_of_line_total(numbers, quantity, total)):
         return factors
     baskets = cells[found["basket"]] if "basket" in found else []
     price = arithmetic.price_in_order_total(numbers, quantity, baskets) if baskets else None

@@ -31,6 +31,12 @@ class Wanted:
     further: Further = lambda header, found, sample: {}
     flag: str = "--column "  # what precedes ROLE=NAME on the command line
 
+    @property
+    def by_position(self) -> bool:
+        """Whether the user counts the columns, as in #2, because the file has no header."""
+        given = [name for name in self.given.values() if name]
+        return bool(given) and all(re.fullmatch(r"#\d+", name) for name in given)
+
     def match(self, header: Row) -> dict[str, int]:
         """The position of each role that the header has. A column is guessed for one role only."""
         names = [plain(name) for name in header]

@@ -22,6 +22,7 @@ LAYOUTS = {
     "1,False,True,True,True\n2,True,False,False,False\n",
     "one-hot with details": "Baskets\norder;date;fig;rye;tea;jam\n7;2024-01-13;x;;x;\n"
     "8;2024-01-13;;x;x;x\n9;2024-01-14;x;;;\n",
+    "one-hot with an age": "fig,rye,tea,jam,age\n1,0,1,0,31\n0,1,1,1,45\n1,0,0,0,31\n",
     "counts": "tid\tfig\trye\ttea\tjam\n1\t2\t0\t1\t0\n2\t0\t1\t3\t1\n3\t1\t0\t0\t0\n",
     "one-hot parquet": written(ONE_HOT, "parquet"),
     "one-hot xlsx": written(ONE_HOT, "excel"),
@@ -53,6 +54,16 @@ def test_products_that_change_places_are_in_lists(read, header):
     if header:
         lines = [header, *(f'{n},"{line}"' for n, line in enumerate(lines))]
     assert read("\n".join(lines)).baskets == baskets
+
+
+def test_a_stray_cell_costs_no_product_its_column(read):
+    with pytest.raises(BadInput, match=r"row 3, column 'fig': '#REF!' is neither"):
+        read("fig,rye,tea\n1,0,1\n#REF!,1,1\n0,1,0\n1,0,0\n")
+
+
+def test_a_stray_mark_in_one_list_is_no_separator(read):
+    log = read('order,items\n1,"fig,tea"\n2,"fig,rye"\n3,"jam,salt; fine"\n')
+    assert log.baskets == [["fig", "tea"], ["fig", "rye"], ["jam", "salt; fine"]]
 
 
 def test_a_flag_says_that_each_line_is_a_basket(read):

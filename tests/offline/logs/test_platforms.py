@@ -139,7 +139,12 @@ def test_a_product_export_is_a_price_list_and_a_stock_list(saved, platform):
 def test_sale_prices_and_skipped_rows_are_reported(saved):
     read_price_list(saved(PRODUCTS["woocommerce"]), audit=(audit := Audit()))
     assert audit.counts == {"parent rows, whose variants are the products: left out": 1}
-    assert "Took 'Sale price' for the 1 products on sale, and 'Regular price'" in audit.notes[-1]
+    assert "Took 'Sale price' where a sale is on (1 of 3), else 'Regular price'" in audit.notes[-1]
+
+
+def test_a_magento_source_is_out_of_stock_by_its_status(saved):
+    path = saved("source_code,sku,status,quantity\ndefault,a,0,5\ndefault,b,1,3\n")
+    assert read_stock_list(path) == {"a": False, "b": True}
 
 
 def test_a_product_is_in_stock_if_any_location_has_it(saved):

@@ -126,6 +126,11 @@ def test_a_price_list_needs_no_header(saved, text):
     assert read_price_list(saved(text)) == {"007": 4.5, "b": 0}
 
 
+def test_a_lists_columns_can_be_counted(saved):
+    counted = Reading({"product": "#1", "price": "#3"})
+    assert read_price_list(saved("a,Mug,1\nb,Jug,3\n"), counted) == {"a": 1, "b": 3}
+
+
 def test_stock_is_a_word_or_a_quantity(saved):
     cells = {"Yes": True, "no": False, "TRUE": True, "In stock": True, "out-of-stock": False}
     cells |= {"1,200": True, "0": False, "-2": False}

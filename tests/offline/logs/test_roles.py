@@ -63,6 +63,7 @@ def test_a_price_under_any_name_is_told_by_arithmetic(read, names):
         ("amount", "1,a,1,5.50 2,a,4,5.50 1,b,1,7.25 2,b,3,7.25", {"a": 5.5, "b": 7.25}),
         ("price,total", "1,a,1,5,5 2,a,2,9,18", {"a": 7}),
         ("product sales,total", "1,a,2,10,9 1,b,1,7,6", {"a": 5, "b": 7}),
+        ("weight,total weight", "1,a,2,5,10 1,b,1,7,7 2,a,3,5,15", {"a": None, "b": None}),
         # One price for everything is no order's total, nor is the shop's own cost a price.
         ("price", "1,a,1,5 1,b,2,5 2,a,3,5 2,b,1,5", {"a": 5, "b": 5}),
         ("total", "1,a,1,5 1,b,1,5 2,a,2,10 2,b,2,10 3,c,1,7", {"a": 5, "b": 5, "c": 7}),
@@ -72,6 +73,11 @@ def test_a_price_under_any_name_is_told_by_arithmetic(read, names):
 )
 def test_money_is_the_units_the_lines_or_the_orders(read, header, rows, prices):
     assert read(f"order,sku,quantity,{header}\n" + rows.replace(" ", "\n")).prices == prices
+
+
+def test_a_quantity_under_any_name_divides_a_named_total(read):
+    log = "order,sku,n,each,sum\n1,a,2,5,10\n1,b,1,7,7\n2,a,3,5,15\n"
+    assert read(log, columns={"total": "sum"}).prices == {"a": 5, "b": 7}
 
 
 def test_a_refusal_gives_the_reason_the_columns_and_a_flag_that_works(saved):

@@ -31,6 +31,9 @@ def log_of(column, values):
         ("Return_Status", "Not Returned", "Returned"),
         ("Cancel Reason", "|N/A|Not cancelled", "customer"),
         ("purchased", "1", "0"),
+        ("Order Stage", "Done|Open", "Cancelled"),
+        ("where", "Packed|Awaiting check|Sent", "Canceled|Returned"),
+        ("type", "product", "shipping|fee"),
         # These only look the part.
         ("Refunded", "0|1|4.50", None),
         ("Membership status", "expired|cancelled|paid", None),
@@ -42,6 +45,7 @@ def log_of(column, values):
         ("tag", "Sale|Basket|Cart", None),
         ("status", "Ready for click and collect|Delivered", None),
         ("Event", "Sale|Wedding", None),
+        ("Condition", "Mint|Cancelled", None),
         ("State", "Ohio|Texas", None),
         ("Event", "Wedding|Private view|Fair", None),
         ("Source", "search|click|email", None),
