@@ -1,0 +1,1 @@
+"""A read-only web console for the people who run the shop."""
