@@ -20,6 +20,7 @@ from assort_stream.messages.updates import (
     encode_update,
     update_key,
 )
+from assort_stream.messages.wire import Decoder
 from assort_stream.settings import Connection
 from assort_stream.transport import topics
 from assort_stream.transport.publisher import Raw
@@ -53,20 +54,25 @@ class CatalogView:
         decode = decoder_for(settings)
         for record in topics.read_all(settings, settings.updates):
             key = record.key and unwrap_key(record.key)
-            if wanted and key and not key.startswith(wanted):
-                continue
-            ignored: Tally = Counter()
-            try:
-                if type(record) is topics.Unreadable:
-                    raise BadInput(record.cause)
-                update = decode_update(record.key, record.value, ignored, decode)
-            except BadInput as error:
-                text = record.key and record.key.decode(errors="replace")
-                place = key or b"%d:%d" % (record.partition, record.offset)
-                view.rejected[place] = Rejection(text, record.partition, record.offset, str(error))
-            else:
-                view._apply(update, record.key, ignored)
+            if not (wanted and key) or key.startswith(wanted):
+                view.take(record, decode)
         return view
+
+    def take(self, record: topics.Record, decode: Decoder) -> Update | None:
+        """Fold in the topic's next record. Returns its update, or None if it is rejected."""
+        ignored: Tally = Counter()
+        try:
+            if type(record) is topics.Unreadable:
+                raise BadInput(record.cause)
+            update = decode_update(record.key, record.value, ignored, decode)
+        except BadInput as error:
+            key = record.key and unwrap_key(record.key)
+            text = record.key and record.key.decode(errors="replace")
+            place = key or b"%d:%d" % (record.partition, record.offset)
+            self.rejected[place] = Rejection(text, record.partition, record.offset, str(error))
+            return None
+        self._apply(update, record.key, ignored)
+        return update
 
     def _apply(self, update: Update, sent_key: bytes | None, ignored: Tally) -> None:
         key = update_key(update)
