@@ -4,6 +4,7 @@ MAX_NUMBER = 1e100  # a price, a weight or v0; products and sums of these cannot
 MAX_ID_LENGTH = 1_024
 MAX_ITEMS = 10_000  # in an assortment, a reference or any list of a session
 MAX_LIST_LENGTH = 2 * MAX_ITEMS  # of any list, in a field that is ignored too
+MAX_ARMS = 100  # of a split
 MAX_DEPTH = 32
 MAX_MESSAGE_BYTES = 1 << 20
 MAX_RECORD_BYTES = 64 << 20  # a Redis record

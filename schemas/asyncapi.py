@@ -1,4 +1,4 @@
-"""The AsyncAPI document: the four topics, as the worker sees them."""
+"""The AsyncAPI document: the topics, as workers and learners see them."""
 
 from typing import Any
 
@@ -32,13 +32,18 @@ def asyncapi() -> dict[str, Any]:
         ),
         "deadLetters": _channel(
             defaults.dead_letters,
-            "The events that were refused, each with its original key and bytes.",
+            "The events and feedback that were refused, each with its original key and bytes.",
             {
                 "name": "deadLetter",
                 "contentType": "application/octet-stream",
                 "headers": _schema("dead-letter-headers"),
                 "payload": {"type": "string", "format": "binary"},
             },
+        ),
+        "feedback": _channel(
+            defaults.feedback,
+            "Purchases, and answers that were seen. Only learning and experiments need it.",
+            _message("feedback", "Any key, from any partitioner."),
         ),
     }
     return {
@@ -59,6 +64,8 @@ def asyncapi() -> dict[str, Any]:
             "followUpdates": _operation("receive", "updates"),
             "sendAnswers": _operation("send", "assortments"),
             "sendDeadLetters": _operation("send", "deadLetters"),
+            "receiveFeedback": _operation("receive", "feedback"),
+            "receiveAnswers": _operation("receive", "assortments"),
         },
     }
 

@@ -95,6 +95,24 @@ channels:
                 - milk
                 - bread
                 keep_at_least: 1
+        - name: update.learning
+          payload:
+            type: placement
+            id: for-you
+            capacity:
+              max_items: 10
+            learn:
+              window_seconds: 900.0
+        - name: update.split
+          payload:
+            type: placement
+            id: front
+            split:
+            - items:
+              - milk
+              share: 0.5
+            - placement: for-you
+              share: 0.5
         - name: update.removal
           payload:
             type: assortment
@@ -141,7 +159,7 @@ channels:
           $ref: ./json/answer-headers.schema.json
   deadLetters:
     address: assort.dead-letters
-    description: The events that were refused, each with its original key and bytes.
+    description: The events and feedback that were refused, each with its original key and bytes.
     messages:
       deadLetter:
         name: deadLetter
@@ -151,6 +169,36 @@ channels:
         payload:
           type: string
           format: binary
+  feedback:
+    address: assort.feedback
+    description: Purchases, and answers that were seen. Only learning and experiments need it.
+    messages:
+      feedback:
+        name: feedback
+        payload:
+          $ref: ./json/feedback.schema.json
+        bindings:
+          kafka:
+            key:
+              type: string
+              description: Any key, from any partitioner.
+        examples:
+        - name: feedback.purchase
+          payload:
+            type: purchase
+            order_id: o7
+            session_id: s1
+            customer_id: c1
+            items:
+            - id: cheese
+              quantity: 2.0
+              price: 5.5
+            - id: milk
+        - name: feedback.seen
+          payload:
+            type: seen
+            session_id: s1
+            event_id: e1
 operations:
   receiveSessions:
     action: receive
@@ -173,3 +221,11 @@ operations:
     action: send
     channel:
       $ref: '#/channels/deadLetters'
+  receiveFeedback:
+    action: receive
+    channel:
+      $ref: '#/channels/feedback'
+  receiveAnswers:
+    action: receive
+    channel:
+      $ref: '#/channels/assortments'

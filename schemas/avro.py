@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any, get_args
 
 from assort_stream.messages.base import Message
+from assort_stream.messages.feedback import Feedback
 from assort_stream.messages.sessions import Session
 from assort_stream.messages.updates import Update
 from schemas.meanings import MEANINGS
@@ -15,7 +16,11 @@ _TYPES = {"string": "string", "integer": "long", "number": "double", "boolean": 
 
 def avro_schemas() -> dict[str, Schema]:
     """Every schema, by the name of its file."""
-    return {"session": _merged("Session", [Session]), "update": _merged("Update", get_args(Update))}
+    return {
+        "session": _merged("Session", [Session]),
+        "update": _merged("Update", get_args(Update)),
+        "feedback": _merged("Feedback", get_args(Feedback)),
+    }
 
 
 def _merged(title: str, kinds: Sequence[type[Message]]) -> Schema:

@@ -6,6 +6,7 @@ from pydantic import TypeAdapter
 
 from assort_stream.limits import MAX_ID_LENGTH
 from assort_stream.messages.base import Message
+from assort_stream.messages.feedback import Feedback
 from assort_stream.messages.fields import DECIMAL
 from assort_stream.messages.records import RECORDS
 from assort_stream.messages.sessions import Answer, Session
@@ -38,6 +39,9 @@ def json_schemas() -> dict[str, Schema]:
         "session": _input(Session),
         "update": _one_of(
             "Update", "A value on the updates topic, or a line of updates.jsonl.", updates
+        ),
+        "feedback": _one_of(
+            "Feedback", "A value on the feedback topic.", list(map(_typed, get_args(Feedback)))
         ),
         "answer": _answer(),
         "answer-headers": _map(
@@ -99,6 +103,11 @@ def _respelled(value: Schema) -> Schema:
     return value
 
 
+def _typed(kind: type[Message]) -> Schema:
+    schema = _input(kind)
+    return schema | {"required": ["type", *schema["required"]]}
+
+
 def _update(kind: type[Message]) -> Schema:
     """The types default `type` and `deleted`, but on the wire those two choose the type."""
     schema, removes = _input(kind), kind is Removal
@@ -124,9 +133,16 @@ def _addressed(kind: str, record: Schema) -> Schema:
 
 def _answer() -> Schema:
     schema = TypeAdapter(Answer).json_schema()
-    for field in schema["properties"].values():
-        del field["title"]
-    return {"description": schema["description"], **_map("Answer", schema["properties"], {})}
+    fields, parts = schema["properties"], schema["$defs"]
+    for field in fields.values():
+        field.pop("title", None)
+    required = {name: fields[name] for name in schema["required"]}
+    optional = {  # left out where unset, and never null
+        "variant": {"type": "string"},
+        "experiments": {"type": "array", "items": parts["Assignment"]},
+        "learning": parts["Exposure"],
+    }
+    return {"description": schema["description"], **_map("Answer", required, optional)}
 
 
 def _dead_letter_headers(trace: dict[str, Schema]) -> Schema:

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from assort_stream.messages.feedback import OrderLine, Purchase, Seen
+from assort_stream.messages.learning import Arm, Learn
 from assort_stream.messages.records import CustomerRecord, ItemRecord, SegmentRecord
 from assort_stream.messages.sessions import Answer, Session
 from assort_stream.messages.updates import (
@@ -53,8 +55,20 @@ _UPDATES: dict[str, Update] = {
     "assortment": Assortment(id="party", collection="default", items=("cheese", "wine")),
     "placement": Placement(id="banner", index="annoy", search="bz", epsilon=0.01),
     "capacity": Placement(id="shelf", capacity=_SHELF),
+    "learning": Placement(
+        id="for-you", capacity=Capacity(max_items=10), learn=Learn(window_seconds=900.0)
+    ),
+    "split": Placement(
+        id="front", split=(Arm(items=("milk",), share=0.5), Arm(placement="for-you", share=0.5))
+    ),
     "removal": Removal(type="assortment", id="picnic", deleted=True),
 }
+_PURCHASE = Purchase(
+    order_id="o7",
+    session_id="s1",
+    customer_id="c1",
+    items=(OrderLine(id="cheese", quantity=2.0, price=5.5), OrderLine(id="milk")),
+)
 _SEGMENT = SegmentRecord(v0=1.25, weights={"milk": 2.0, "cheese": 0.1}, default_weight=0.01)
 _CUSTOMER = CustomerRecord(segment="families", weights={"cheese": 0.5, "wine": 0.25})
 
@@ -64,8 +78,10 @@ def samples() -> dict[str, dict[str, Any]]:
     given: dict[str, Any] = {"mode": "json", "exclude_unset": True}
     return {
         "session": _SESSION.model_dump(**given),
-        "answer": vars(_ANSWER),
+        "answer": _ANSWER.fields(),
         **{f"update.{n}": {"type": u.type, **u.model_dump(**given)} for n, u in _UPDATES.items()},
+        "feedback.purchase": {"type": "purchase", **_PURCHASE.model_dump(**given)},
+        "feedback.seen": Seen(session_id="s1", event_id="e1").fields(),
         "segment": _SEGMENT.model_dump(**given),
         "item-record": ItemRecord(weights={"cheese": 0.04}).model_dump(**given),
         "customer": _CUSTOMER.model_dump(**given),

@@ -1,13 +1,15 @@
 """The catalogue at one version, ready to answer from. Nothing in it ever changes."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from assort_stream.catalog.collection import Part
 from assort_stream.catalog.items import Categories
+from assort_stream.catalog.splits import Split
 from assort_stream.catalog.vocabulary import Vocabulary
 from assort_stream.errors import BadInput
+from assort_stream.messages.learning import Learn
 from assort_stream.messages.updates import Placement
 from assort_stream.solver.optimizer import default_search
 from assort_stream.solver.oracles.annoy import AnnoyOracle
@@ -27,6 +29,7 @@ class Engine:
     exact: Oracle  # over the same sets, to measure what Annoy loses
     problem: str | None = None  # why the search is not the one that was asked for
     degraded: bool = False  # it is not wholly the placement that ops described
+    learn: Learn | None = None
 
     @classmethod
     def of(
@@ -37,10 +40,10 @@ class Engine:
             search.check(oracle.top_price)
         except BadInput as error:
             # A price rise can do this, and it should not take the placement down.
-            return cls(
-                index, Search("bisect", epsilon=search.epsilon), oracle, exact, str(error), True
-            )
-        return cls(index, search, oracle, exact, None, bool(placement.unusable_fields))
+            search = Search("bisect", epsilon=search.epsilon)
+            return cls(index, search, oracle, exact, str(error), True, placement.learn)
+        degraded = bool(placement.unusable_fields)
+        return cls(index, search, oracle, exact, None, degraded, placement.learn)
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,6 +53,7 @@ class Snapshot:
     prices: Floats  # NaN for an item that is unknown or out of stock
     categories: Categories
     engines: Mapping[str, Engine]
+    splits: Mapping[str, Split] = field(default_factory=dict)  # these have no engine
 
 
 def oracles_over(parts: Sequence[Part], prices: Floats) -> dict[str, Oracle]:

@@ -7,6 +7,7 @@ from assort_stream.catalog.index.shards import Shard
 from assort_stream.catalog.items import Items
 from assort_stream.catalog.sets import entry_of
 from assort_stream.catalog.snapshot import Engine, Snapshot, oracles_over
+from assort_stream.catalog.splits import splits_of
 from assort_stream.catalog.vocabulary import Vocabulary
 from assort_stream.messages.fields import DEFAULT
 from assort_stream.messages.updates import (
@@ -78,7 +79,10 @@ class Catalog:
             parts[name] = collection.settle()
         oracles: dict[str, dict[str, Oracle]] = {}
         engines, self.annoy_collections = {}, set()
-        for name, placement in {DEFAULT: Placement(id=DEFAULT), **self.placements}.items():
+        placements = {DEFAULT: Placement(id=DEFAULT), **self.placements}
+        for name, placement in placements.items():
+            if placement.split:
+                continue
             if placement.capacity:
                 oracle = CapacityOracle(
                     prices, self._quotas_of(name, placement.capacity), self.items.shortlists
@@ -93,7 +97,8 @@ class Catalog:
                 self.annoy_collections.add(source)
             by_index = oracles[source]
             engines[name] = Engine.of(placement, index, by_index[index], by_index["exact"])
-        return Snapshot(version, self.vocabulary, prices, self.items.grouped, engines)
+        splits = splits_of(placements)
+        return Snapshot(version, self.vocabulary, prices, self.items.grouped, engines, splits)
 
     def _quotas_of(self, name: str, capacity: Capacity) -> Quotas:
         categories = self.items.grouped

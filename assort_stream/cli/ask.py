@@ -104,7 +104,7 @@ def ask(
         why = explaining.explain(settings, view, Session.of(event), answer)
     names = [item.name if (item := view.get(Item, name)) else None for name in answer.items]
     if as_json:
-        show_json(vars(answer) | {"names": names} | ({"explanation": why} if why else {}))
+        show_json(answer.fields() | {"names": names} | ({"explanation": why} if why else {}))
     else:
         _show(answer, names, why)
 
@@ -132,6 +132,8 @@ def _show(answer: "Answer", names: list[str | None], why: dict[str, Any] | None)
         f"{answer.model} model, {answer.index} index, {answer.search} search, catalogue version "
         f"{answer.catalog_version}{', DEGRADED' if answer.degraded else ''}"
     )
+    if answer.variant:
+        say(f"This visitor is in the arm {answer.variant} of the split {answer.placement}")
     columns = {"item": answer.items} | ({"name": list(map(_cell, names))} if any(names) else {})
     columns[">chance"] = [f"{chance:.3%}" for chance in answer.probabilities]
     if why:

@@ -65,49 +65,6 @@ def add_assortment(
 
 @app.command()
 @with_settings
-def set_placement(
-    settings: Connection,
-    name: Id,
-    collection: str | None = None,
-    index: Literal["auto", "exact", "annoy"] | None = None,
-    search: Literal["newton", "bisect", "approx", "bz"] | None = None,
-    epsilon: Annotated[float | None, typer.Option(help="The tolerance, in money.")] = None,
-    relative_epsilon: Annotated[float | None, typer.Option(help="Or as a share.")] = None,
-    nu: Annotated[float | None, typer.Option(help="For approx.")] = None,
-    max_items: Annotated[int | None, typer.Option(help="Makes it a capacity placement.")] = None,
-    min_items: int | None = None,
-    fill: Annotated[
-        bool, typer.Option("--fill", help="Show as many items as the rules allow.")
-    ] = False,
-    category_limit: Annotated[
-        list[str] | None, typer.Option(metavar="CATEGORY=N", help="May be repeated.")
-    ] = None,
-    reference: Annotated[list[str] | None, typer.Option(help="An item; may be repeated.")] = None,
-    keep_at_least: Annotated[int | None, typer.Option(help="Of those; all by default.")] = None,
-) -> None:
-    """Define a placement whole: what is not given goes back to its default."""
-    from assort_stream.messages.updates import Placement
-
-    rules: dict[str, Any] = {"max_items": max_items, "min_items": min_items, "fill": fill or None}
-    if category_limit:
-        rules["category_limits"] = dict(map(_category_limit, category_limit))
-    if reference or keep_at_least is not None:
-        rules["reference"] = {"items": reference or [], "keep_at_least": keep_at_least}
-    fields = {
-        "id": name,
-        "collection": collection,
-        "capacity": rules if any(rule is not None for rule in rules.values()) else None,
-        "index": index,
-        "search": search,
-        "epsilon": epsilon,
-        "relative_epsilon": relative_epsilon,
-        "nu": nu,
-    }
-    publish(settings, [Placement.of(fields, strict=True)])
-
-
-@app.command()
-@with_settings
 def remove(
     settings: Connection, kind: Literal["item", "assortment", "placement"], name: Id
 ) -> None:
@@ -149,13 +106,6 @@ def show(
         say(f"{len(rows):,} {title}{'; --json lists all' if len(rows) > _SHOWN else ''}", "bold")
         if rows:
             show_table(list(rows[0]), (list(map(_compact, row.values())) for row in rows[-_SHOWN:]))
-
-
-def _category_limit(text: str) -> tuple[str, int]:
-    category, _, limit = text.rpartition("=")
-    if not (category and limit.isdecimal()):
-        raise BadInput(f"--category-limit must look like dairy=2, not {text!r}")
-    return category, int(limit)
 
 
 def _compact(value: object) -> str:

@@ -1,4 +1,4 @@
-"""A real worker process, watched through its HTTP port."""
+"""A real worker or learner process, watched through its HTTP port."""
 
 import sys
 from collections.abc import Mapping
@@ -9,9 +9,11 @@ from assort_stream.worker import health
 
 
 class WorkerProgram(Program):
+    command = "worker"
+
     def __init__(self, log: Path, variables: Mapping[str, str], *flags: object) -> None:
         self.port = free_port()
-        command = [sys.executable, "-m", "assort_stream", "worker", *flags]
+        command = [sys.executable, "-m", "assort_stream", self.command, *flags]
         super().__init__(command, log, {"ASSORT_HTTP_PORT": str(self.port), **variables})
 
     def get(self, path: str) -> tuple[int, str]:
@@ -24,3 +26,7 @@ class WorkerProgram(Program):
         """The sum of the samples whose name and labels start with `series`."""
         lines = self.get("/metrics")[1].splitlines()
         return sum(float(line.split()[-1]) for line in lines if line.startswith(series))
+
+
+class LearnerProgram(WorkerProgram):
+    command = "learn"

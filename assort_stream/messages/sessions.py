@@ -8,6 +8,7 @@ from assort_stream.messages import wire
 from assort_stream.messages.base import Message, Tally
 from assort_stream.messages.envelopes import unwrap_value
 from assort_stream.messages.fields import DEFAULT, Count, Id, Ids, Unusable
+from assort_stream.messages.learning import Assignment, Exposure
 from assort_stream.solver.search import SearchName
 
 ModelSource = Literal["customer", "segment", "default"]
@@ -57,6 +58,17 @@ class Answer:
     model: ModelSource
     degraded: bool
     catalog_version: int
+    variant: str | None = None
+    experiments: list[Assignment] | None = None
+    learning: Exposure | None = None
+
+    def fields(self) -> dict[str, Any]:
+        """What is encoded. The fields of learning and experiments are left out where unset."""
+        fields = vars(self).copy()
+        for name in ("variant", "experiments", "learning"):
+            if fields[name] is None:
+                del fields[name]
+        return fields
 
 
 def decode_session(

@@ -21,6 +21,7 @@ from assort_stream.messages.fields import (
     Unusable,
     as_flag,
 )
+from assort_stream.messages.learning import Arm, Arms, Learn
 from assort_stream.solver.oracles import IndexName
 from assort_stream.solver.oracles.rules import check_counts
 from assort_stream.solver.search import CONFIDENCE, ERROR_RATE, NU, Search, SearchName
@@ -87,7 +88,7 @@ class Capacity(Message):
 
 
 class Placement(Message):
-    """A place in the shop, filled from a collection or by capacity rules."""
+    """A place in the shop, filled from a collection, by capacity rules, or by a split."""
 
     type: Literal["placement"] = "placement"
     id: Id
@@ -100,11 +101,16 @@ class Placement(Message):
     nu: Number = NU
     confidence: Number = CONFIDENCE
     error_rate: Number = ERROR_RATE
+    learn: Learn | None = None
+    split: Arms | None = None
+    seed: Id | None = None
     loaded: Text | None = None
     unusable_fields: Unusable = ()
 
-    parts: ClassVar = {"capacity": Capacity}
-    added: ClassVar = frozenset(["capacity.fill", "loaded", "unusable_fields"])
+    parts: ClassVar = {"capacity": Capacity, "learn": Learn, "split": Arm}
+    added: ClassVar = frozenset(
+        ["capacity.fill", "learn", "split", "seed", "loaded", "unusable_fields"]
+    )
 
     def plan(self, default: SearchName) -> Search:
         return Search(

@@ -16,6 +16,7 @@ from assort_stream.messages.records import CustomerRecord, ItemRecord, SegmentRe
 from assort_stream.messages.sessions import ModelSource, Session
 from assort_stream.models.decoding import NO_RECORD, UNUSABLE, RecordDecoder
 from assort_stream.models.faults import Faults
+from assort_stream.models.learned import Learned
 from assort_stream.models.segments import ABSENT, Entry, SegmentCache
 from assort_stream.models.store import ModelStore
 from assort_stream.models.weights import Model, Segment, SparseWeights
@@ -34,6 +35,7 @@ class Models:
     def __init__(self, store: ModelStore, vocabulary: Vocabulary, cache_bytes: int) -> None:
         self._store, self.faults = store, Faults()
         self.cache = SegmentCache(vocabulary, cache_bytes, self.faults)
+        self.learned = Learned(store.connection, store.prefix, vocabulary)
         self._blank = Segment(None, SegmentRecord.of({"v0": 1}), vocabulary)
         self.outage: str | None = None  # while it is set, the serving thread leaves Redis alone
         self._customers = RecordDecoder(CustomerRecord, vocabulary, self.faults)
@@ -65,7 +67,7 @@ class Models:
         return models
 
     def watch(self, stop: Event, refresh_seconds: float) -> None:
-        """Reload rewritten segments, and notice when Redis goes and when it is back."""
+        """Reload rewritten segments and what is learned, and notice when Redis goes and is back."""
         refreshed_at = -inf
         while True:
             try:
@@ -82,6 +84,7 @@ class Models:
                         log.info("Redis is back")
                 if self.missing_reason:
                     self._find_any_segment()
+                self.learned.refresh()
             except Unavailable as error:
                 self._fail(error)
             if stop.wait(_WATCH_SECONDS):

@@ -8,6 +8,7 @@ from threading import Lock
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from assort_stream.catalog.vocabulary import Vocabulary
 from assort_stream.messages.records import CustomerRecord, ItemRecord, SegmentRecord
@@ -16,6 +17,7 @@ from assort_stream.solver.overrides import with_added
 from assort_stream.solver.probe import Floats, Positions, Preferences
 
 _BYTES_PER_UNPLACED = 150
+_LEADING = 20  # a newcomer is given the median weight of so many leading items
 
 
 class Segment:
@@ -26,6 +28,7 @@ class Segment:
         self._default_weight = record.default_weight
         self._vector, self._growing = np.empty(0), Lock()
         self._unplaced = dict(record.weights)  # the weights of items that have no position yet
+        self._filled: tuple[Floats, NDArray[np.intp]] = np.empty(0), np.empty(0, np.intp)
         self.vector(len(vocabulary.ids))
 
     @property
@@ -42,6 +45,22 @@ class Segment:
                 if len(self._unplaced) < before // 2:
                     self._unplaced = dict(self._unplaced)  # a dict never gives memory back
         return self._vector
+
+    def with_newcomers(self, count: int) -> tuple[Floats, NDArray[np.intp]]:
+        """For learning: `count` weights with none negligible, and the positions that were.
+
+        A factor cannot raise a weight of 0, and would take too long over a tiny default weight.
+        """
+        if len((filled := self._filled)[0]) != count:
+            weights = self.vector(count)[:count]
+            leading = np.sort(weights[weights > 0])[-_LEADING:]
+            typical = float(np.median(leading)) if len(leading) else self.v0 / _LEADING
+            negligible = self._default_weight if 10 * self._default_weight < typical else 0.0
+            is_new = (weights == 0) | (weights == negligible)
+            if is_new.any():
+                weights = np.where(is_new, typical, weights)
+            filled = self._filled = weights, np.flatnonzero(is_new)
+        return filled
 
 
 @dataclass(slots=True)
@@ -76,9 +95,12 @@ class Model(NamedTuple):
     degraded: bool = False
 
     def preferences(self, item_count: int) -> Preferences:
+        return self.preferences_over(self.segment.vector(item_count))
+
+    def preferences_over(self, shared: Floats) -> Preferences:
         _, segment, customer, related, _ = self
         v0 = customer.v0 or segment.v0
-        own = Preferences(segment.vector(item_count), v0, customer.positions, customer.weights)
+        own = Preferences(shared, v0, customer.positions, customer.weights)
         if not related:
             return own
         positions = np.concatenate([record.positions for record in related])

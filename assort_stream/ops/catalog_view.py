@@ -103,6 +103,9 @@ class CatalogView:
         found = self.entities.get(f"{kind.model_fields['type'].default}:{name}".encode())
         return found if isinstance(found, kind) else None
 
+    def placements(self) -> dict[str, Placement]:
+        return {DEFAULT: Placement(id=DEFAULT), **self.all(Placement)}
+
     def is_news(self, update: Update) -> bool:
         """Whether publishing it would change anything, or save a state from compaction."""
         key, state = update_key(update), None if isinstance(update, Removal) else update
@@ -112,7 +115,7 @@ class CatalogView:
         items, assortments = self.all(Item), self.all(Assortment).values()
         out = {stock.id for stock in self.all(Stock).values() if not stock.in_stock}
         offered = items.keys() - out
-        placements = {DEFAULT: Placement(id=DEFAULT), **self.all(Placement)}
+        placements = self.placements()
         return {
             "items": len(items),
             "out_of_stock": sorted(out),

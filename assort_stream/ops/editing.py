@@ -3,8 +3,9 @@
 from collections.abc import Iterable, Mapping
 from contextlib import closing
 
+from assort_stream.catalog.splits import arm_problems
 from assort_stream.errors import BadInput
-from assort_stream.messages.updates import Item, Removal, Stock, Update, update_key
+from assort_stream.messages.updates import Item, Placement, Removal, Stock, Update, update_key
 from assort_stream.ops.catalog_view import CatalogView
 from assort_stream.settings import Connection
 from assort_stream.transport.publisher import Publisher
@@ -21,6 +22,15 @@ def remove(settings: Connection, removal: Removal) -> None:
         raise BadInput(f"there is no {update_key(removal).decode()}")
     with closing(Publisher(settings)) as publisher:
         publisher.send(settings.updates, view.records_for([removal]))
+
+
+def check_split(settings: Connection, split: Placement) -> None:
+    """Refuse one that workers could not serve as it is meant."""
+    if split.learn or split.capacity:
+        raise BadInput("a split only chooses an arm: give rules and learning to the arms")
+    placements = CatalogView.read(settings, ["placement:"]).placements() | {split.id: split}
+    for problem in arm_problems(split, placements).values():
+        raise BadInput(problem)
 
 
 def changes_for(

@@ -10,14 +10,18 @@ from assort_stream.catalog.snapshot import Snapshot
 from assort_stream.catalog.state import Catalog
 from assort_stream.catalog.vocabulary import Vocabulary
 from assort_stream.errors import Unavailable
+from assort_stream.messages.fields import DEFAULT
 from assort_stream.messages.sessions import Answer, Session
 from assort_stream.messages.updates import Assortment, Item, Placement, Removal
+from assort_stream.models.draws import Draw
+from assort_stream.models.learned import Learned
 from assort_stream.models.source import Models
 from assort_stream.models.store import ModelStore
 from assort_stream.models.weights import Model
 from assort_stream.ops.catalog_view import CatalogView
 from assort_stream.serving.answers import answer_one
 from assort_stream.serving.page import restrictions_of
+from assort_stream.serving.routes import route_of
 from assort_stream.settings import Connection
 from assort_stream.solver.overrides import weights_at
 from assort_stream.solver.probe import Preferences
@@ -32,9 +36,9 @@ def explain(
     with closing(ModelStore.open(settings)) as store:
         models = Models(store, explainer.catalog.vocabulary, cache_bytes=1 << 30)
         (model,) = models.for_sessions([session])
-    if model is None:
-        raise Unavailable(f"cannot explain the answer: {models.missing_reason}")
-    return explainer.explain(session, model, answer)
+        if model is None:
+            raise Unavailable(f"cannot explain the answer: {models.missing_reason}")
+        return explainer.explain(session, model, answer, models.learned)
 
 
 class Explainer:
@@ -45,32 +49,52 @@ class Explainer:
         for update in view.entities.values():
             self.catalog.apply(update)
 
-    def explain(self, session: Session, model: Model, answer: Answer) -> dict[str, Any]:
+    def explain(
+        self, session: Session, model: Model, answer: Answer, learned: Learned | None = None
+    ) -> dict[str, Any]:
+        """A learning placement is explained by its posterior's mean, whatever draw it used."""
         snapshot = self.catalog.snapshot(0)
-        placement = self.catalog.placements.get(answer.placement) or Placement(id=answer.placement)
+        name = route_of(session, snapshot).placement
+        placement = self.catalog.placements.get(name or "") or Placement(id=name or DEFAULT)
+        draw = None
+        if learned and name and placement.learn:
+            draw = learned.draws(snapshot, explore=False)(name)
+        reasons = _reasons(answer.items, session, model, placement, snapshot, draw)
+        if name is None:
+            reasons, runners_up = ["on the fixed list"] * len(answer.items), []
+        elif placement.capacity:
+            runners_up = self._items_left_out(session, model, answer, snapshot, draw)
+        else:
+            runners_up = self._other_assortments(session, model, answer, placement, draw)
         return {
             "segment": model.segment.name,
             "v0": model.preferences(len(snapshot.prices)).no_purchase,
             "personal_weights": len(model.customer.weights),
             "related_records": len(model.related),
             "prices": [self.catalog.items.prices.get(item) for item in answer.items],
-            "reasons": _reasons(answer.items, session, model, placement, snapshot),
-            "runners_up": self._items_left_out(session, model, answer, snapshot)
-            if placement.capacity
-            else self._other_assortments(session, model, answer, placement),
+            "reasons": reasons,
+            "runners_up": runners_up,
         }
 
     def _other_assortments(
-        self, session: Session, model: Model, answer: Answer, placement: Placement
+        self,
+        session: Session,
+        model: Model,
+        answer: Answer,
+        placement: Placement,
+        draw: Draw | None,
     ) -> list[dict[str, Any]]:
         """Solve exactly, again and again, each time without the winner. It can beat Annoy's."""
         ranked: list[dict[str, Any]] = []
         session, removed = session.model_copy(update={"placement": placement.id}), []
-        self.catalog.apply(Placement(id=placement.id, collection=placement.collection))
+        self.catalog.apply(
+            Placement(id=placement.id, collection=placement.collection, learn=placement.learn)
+        )
+        draw_for = (lambda _: draw) if draw else None
         while answer.assortment_id and len(ranked) < _RUNNERS_UP:
             removed.append(self._view.get(Assortment, answer.assortment_id))
             self.catalog.apply(Removal(type="assortment", id=answer.assortment_id))
-            answer = answer_one(session, self.catalog.snapshot(0), model)
+            answer = answer_one(session, self.catalog.snapshot(0), model, draw_for)
             if answer.items:
                 fields = ("assortment_id", "items", "expected_revenue")
                 ranked.append({field: getattr(answer, field) for field in fields})
@@ -79,7 +103,7 @@ class Explainer:
         return ranked
 
     def _items_left_out(
-        self, session: Session, model: Model, answer: Answer, snapshot: Snapshot
+        self, session: Session, model: Model, answer: Answer, snapshot: Snapshot, draw: Draw | None
     ) -> list[dict[str, Any]]:
         """The items with the greatest gain at the answer's revenue, that found no room."""
         prices, ids = snapshot.prices, snapshot.vocabulary.ids
@@ -87,7 +111,8 @@ class Explainer:
         allowed = np.arange(len(prices)) if candidates is None else candidates
         shown = [snapshot.vocabulary.positions.get(item, -1) for item in answer.items]
         others = np.setdiff1d(allowed[prices[allowed] >= 0], [*exclude, *shown]).tolist()
-        weights = weights_at(model.preferences(len(prices)), others)
+        customer = draw.preferences(model)[1] if draw else model.preferences(len(prices))
+        weights = weights_at(customer, others)
         gains = weights * (prices[others] - answer.expected_revenue)
         best = [(others[rank], float(gains[rank])) for rank in np.argsort(-gains)[:_RUNNERS_UP]]
         return [
@@ -100,7 +125,12 @@ class Explainer:
 
 
 def _reasons(
-    items: Sequence[str], session: Session, model: Model, placement: Placement, snapshot: Snapshot
+    items: Sequence[str],
+    session: Session,
+    model: Model,
+    placement: Placement,
+    snapshot: Snapshot,
+    draw: Draw | None,
 ) -> list[str]:
     """For each item, the rule that holds it there, or else the largest source of its weight."""
     count, reference = len(snapshot.prices), placement.capacity and placement.capacity.reference
@@ -120,6 +150,11 @@ def _reasons(
             "this customer's own taste": own - shared,
             "goes with the cart or a viewed item": related - own,
         }
+        if draw:
+            if not related:
+                return "has no loaded weight, and is learned from scratch"
+            factor = draw.posterior.means[position] / draw.posterior.prior_mean
+            parts["sells better here than its model says"] = related * (factor - 1)
         return max(parts, key=parts.__getitem__)
 
     return list(map(reason, items))

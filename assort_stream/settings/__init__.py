@@ -76,6 +76,10 @@ class Connection(RegistrySettings, RedisSettings, KafkaSettings):
     def group(self) -> str:
         return f"{self.prefix}.workers"
 
+    @property
+    def learners_group(self) -> str:
+        return f"{self.prefix}.learners"
+
     def passwords(self) -> list[str]:
         """What must never reach a log."""
         return list(

@@ -37,7 +37,7 @@ class Outputs:
 
     def add_result(self, event: Record, answer: Answer) -> None:
         headers = self._headers + trace_of(event) if event.headers else self._headers
-        result = self._results, answer.session_id.encode(), self._encode(vars(answer)), headers
+        result = self._results, answer.session_id.encode(), self._encode(answer.fields()), headers
         if size_of(result) > self._size_limits[self._results]:
             self.add_dead_letter(event, f"the result is too large for {self._results}")
         else:

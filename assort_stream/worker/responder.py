@@ -66,11 +66,16 @@ class Responder:
         if None in models and (cause := self._models.missing_reason or self._models.outage):
             raise Paused(cause)
         with metrics.STAGES["solve"].time():
-            outcomes = answer_all(sessions, snapshot, models)
+            draw_for = self._models.learned.draws(snapshot, offline=bool(self._models.outage))
+            outcomes = answer_all(sessions, snapshot, models, draw_for)
         for session, model, answer in zip(sessions, models, outcomes, strict=True):
             if model and isinstance(answer, Answer):
                 answer.degraded |= stale
-                if answer.index == "annoy" and random() < self._settings.loss_sample_rate:
+                if (
+                    answer.index == "annoy"
+                    and not answer.learning
+                    and random() < self._settings.loss_sample_rate
+                ):
                     metrics.ANNOY_LOSS.observe(revenue_lost(answer, session, snapshot, model))
         return outcomes
 

@@ -9,6 +9,7 @@ import pytest
 from jsonschema import Draft7Validator
 
 from assort_stream.errors import BadInput
+from assort_stream.messages.feedback import feedback_of
 from assort_stream.messages.records import CustomerRecord, ItemRecord, SegmentRecord, encode_record
 from assort_stream.messages.sessions import Session
 from assort_stream.messages.updates import update_of
@@ -21,6 +22,7 @@ from tests.support.shop import eventually, unpack
 DECODERS = {
     "session": partial(Session.of, strict=True),
     "update": partial(update_of, strict=True),
+    "feedback": feedback_of,
     "segment": SegmentRecord.of,
     "customer": CustomerRecord.of,
     "item-record": ItemRecord.of,
@@ -113,7 +115,7 @@ def test_a_workers_records_match_the_schemas_and_the_example_answer(shop):
 
 def test_the_official_parser_accepts_the_asyncapi_document(node_validator):
     topics = run(*node_validator("asyncapi"), FOLDER / "asyncapi.yaml").split()
-    assert topics == Connection.load().topics
+    assert topics == [*Connection.load().topics, Connection.load().feedback]
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,45 @@
+"""How far each partition has been counted. It is written with the counts, in one transaction."""
+
+from collections.abc import Collection
+from time import time
+from typing import Any
+
+from assort_stream.models.transaction import Transaction
+from assort_stream.transport.records import Record
+from assort_stream.transport.topics import Topic
+from assort_stream.worker.outputs import KNOWN_TIMES
+
+Marks = dict[int, tuple[int, float]]  # by partition: the next offset, and the time counted up to
+
+
+class Progress:
+    """Offsets are stored under their topic's id, so those of a deleted topic are never used."""
+
+    def __init__(self, client: Any, key: str, topic: Topic, owned: Collection[int]) -> None:
+        self._key, self._topic = key, topic
+        fields = [self._field(number) for number in owned]
+        stored = zip(owned, client.hmget(key, fields) if owned else (), strict=True)
+        self.offsets = {number: int(offset) for number, offset in stored if offset}
+
+    def stage(self, transaction: Transaction, marks: Marks) -> None:
+        """The transaction raises Fenced if another learner has counted these records meanwhile."""
+        for number, (offset, until) in marks.items():
+            transaction.fence(self._key, field := self._field(number), self.offsets.get(number))
+            transaction.write("HSET", self._key, [field, offset, f"until:{number}", until])
+
+    def committed(self, marks: Marks) -> None:
+        self.offsets |= {number: offset for number, (offset, _) in marks.items()}
+
+    def counted_until(self, client: Any) -> float:
+        """The time up to which all learners together have counted every partition."""
+        fields = [f"until:{partition.partition}" for partition in self._topic.partitions]
+        return min(float(until or 0) for until in client.hmget(self._key, fields))
+
+    def _field(self, number: int) -> str:
+        return f"offset:{self._topic.id}:{number}"
+
+
+def time_of(record: Record) -> float:
+    """Its timestamp, or the present if that is missing or in the future."""
+    now = time()
+    return min(record.timestamp / 1000, now) if record.timestamp in KNOWN_TIMES else now

@@ -1,0 +1,1 @@
+"""Attribution, posteriors and the statistics of experiments. Nothing here does I/O."""

@@ -1,0 +1,94 @@
+"""What placements have learned, as plain data, and forgetting it."""
+
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from time import time
+from typing import Any
+
+import numpy as np
+
+from assort_stream.errors import BadInput
+from assort_stream.learning.evidence import TIMES_BOUGHT, TIMES_SHOWN, Evidence
+from assort_stream.learning.posterior import Posterior
+from assort_stream.messages.updates import Item, Placement
+from assort_stream.models.learned_keys import LearnedKeys, RunKind
+from assort_stream.models.redis_connection import RedisConnection
+from assort_stream.models.stored_evidence import StoredEvidence
+from assort_stream.models.transaction import replace_run
+from assort_stream.ops.catalog_view import CatalogView
+from assort_stream.settings import Connection
+
+
+@contextmanager
+def learned_data(settings: Connection) -> Iterator[tuple[Any, LearnedKeys]]:
+    redis = RedisConnection(settings, settings.connect_timeout)
+    with closing(redis), redis.client() as client:
+        yield client, LearnedKeys(settings.prefix)
+
+
+def names_of(settings: Connection, view: CatalogView, kind: RunKind) -> list[str]:
+    """The placements that learn, or that split, and those that once did and still have results."""
+    with learned_data(settings) as (client, keys):
+        stored = {run.placement for run in keys.read_runs(client).values() if run.kind == kind}
+    return sorted(stored | {p.id for p in view.all(Placement).values() if _kind_of(p) == kind})
+
+
+def learned_state(
+    settings: Connection, view: CatalogView, name: str, limit: int = 10
+) -> dict[str, Any]:
+    """One placement's totals, and the items that were most surely raised and lowered.
+
+    `scale` multiplies every loaded weight, and an item's `factor` comes on top of that.
+    """
+    placement = view.get(Placement, name)
+    learn = placement.learn if placement and _kind_of(placement) == "learn" else None
+    with learned_data(settings) as (client, keys):
+        run = keys.read_run(client, "learn", name)
+        if not (run or learn):
+            raise BadInput(f"{name!r} is not a placement that learns: see set-placement --learn")
+        stored = StoredEvidence(keys, run) if run else None
+        if stored:
+            stored.refresh(client)
+    evidence = stored.evidence if stored else Evidence()
+    posterior, totals = Posterior.fit(*evidence.counts()), evidence.totals
+    factors, spread = posterior.means / posterior.prior_mean, posterior.shapes**-0.5
+    sureness = np.log(factors) / spread
+    ranked = np.argsort(-sureness)
+
+    def described(entry: int) -> dict[str, Any]:
+        item, row = evidence.items[entry + 1], evidence.table[entry + 1]
+        return {
+            "item": item,
+            "name": found.name if (found := view.get(Item, item)) else None,
+            "factor": float(factors[entry]),
+            "relative_error": float(spread[entry]),
+            "shown": int(row[TIMES_SHOWN]),
+            "bought": int(row[TIMES_BOUGHT]),
+        }
+
+    unsold = float(evidence.table[0, TIMES_BOUGHT])
+    return {
+        "placement": name,
+        "learn": learn.fields() if learn else None,
+        "answers": totals.answers,
+        "purchases": totals.purchases,
+        "purchase_rate": 1 - unsold / totals.answers if totals.answers else None,
+        "newest_answer": totals.time or None,
+        "scale": posterior.prior_mean,
+        "items_tried": len(factors),
+        "raised": [described(entry) for entry in ranked[:limit] if sureness[entry] > 0],
+        "lowered": [described(entry) for entry in ranked[::-1][:limit] if sureness[entry] < 0],
+    }
+
+
+def reset(settings: Connection, kind: RunKind, name: str) -> None:
+    """Forget everything, and count only the answers from now on."""
+    with learned_data(settings) as (client, keys):
+        while run := keys.read_run(client, kind, name):
+            if replace_run(client, keys, run, run.restarted(time())):
+                return
+    raise BadInput(f"no learner has counted anything for {name!r}, so there is nothing to reset")
+
+
+def _kind_of(placement: Placement) -> RunKind | None:
+    return "split" if placement.split else "learn" if placement.learn else None
