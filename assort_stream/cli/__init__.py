@@ -9,7 +9,18 @@ from typing import Annotated
 import typer
 
 from assort_stream import __version__
-from assort_stream.cli import ask, catalog, dead_letters, doctor, evaluate, lists, prepare, serve
+from assort_stream.cli import (
+    ask,
+    catalog,
+    dead_letters,
+    doctor,
+    evaluate,
+    learning,
+    lists,
+    placements,
+    prepare,
+    serve,
+)
 from assort_stream.errors import AssortError
 from assort_stream.ops.terminal import plain
 
@@ -23,16 +34,20 @@ for command in (
     serve.demo,
     serve.dev,
     serve.worker,
+    learning.learn,
     doctor.doctor,
     prepare.prepare,
     evaluate.evaluate,
     ask.load,
     ask.ask,
+    learning.experiment,
 ):
     app.command()(command)
 app.add_typer(serve.topics_app, name="topics")
+catalog.app.command()(placements.set_placement)
 catalog.app.command()(lists.apply)
 app.add_typer(catalog.app, name="catalog")
+app.add_typer(learning.app, name="learned")
 app.add_typer(dead_letters.app, name="dead-letters")
 
 
