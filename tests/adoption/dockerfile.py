@@ -60,6 +60,7 @@ def carry_out(stage, context):
                 copy(context / source, folder / target)
         elif name == "RUN":
             script = f'python() {{ {shlex.quote(sys.executable)} "$@"; }}; {argument}'
-            run("sh", "-c", script, cwd=folder, variables=stage.variables)
+            # Compiling every module to bytecode would be half of the cost.
+            run("sh", "-c", script, cwd=folder, variables=stage.variables | {"PIP_COMPILE": "0"})
         else:
             assert name in ("FROM", "ARG", "WORKDIR"), f"cannot carry out {name}"

@@ -16,6 +16,8 @@ from tests.adoption.dockerfile import DOCKERFILE, carry_out, stages
 from tests.adoption.programs import ROOT, SHOP, complaint, run, tool
 from tests.support.shop import eventually
 
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("image")]
+
 _WRITE = re.compile(
     r"^\d+ +(?:open\w*\(.*O_(?:WRONLY|RDWR|CREAT)|(?:creat|mkdir|mknod|rename|unlink|rmdir|link"
     r"|symlink|truncate|f?chmod|f?chown|utime)\w*\().*",
@@ -96,7 +98,7 @@ def test_the_trace_shows_a_childs_writes_and_not_its_reads(tmp_path):
     assert written(tmp_path / "trace") == {tmp_path / "made", tmp_path / "copy"}
 
 
-def test_the_images_command_serves_and_writes_only_to_its_volume(root, shop, tmp_path):
+def test_the_images_command_serves_without_compiling_and_writes_only_to_its_volume(root, shop, tmp_path):
     final, port, trace = stages(root)[1], free_port(), tmp_path / "trace"
     variables = shop.variables | final.variables
     variables["PATH"] = variables["PATH"].replace("$PATH", os.environ["PATH"])
@@ -113,5 +115,12 @@ def test_the_images_command_serves_and_writes_only_to_its_volume(root, shop, tmp
     paths = written(trace)
     for cache in ("NUMBA_CACHE_DIR", "ASSORT_DATA_DIR"):
         assert any(path.is_relative_to(variables[cache]) for path in paths)
+    shipped, used = (
+        {path.relative_to(folder): path.read_bytes() for path in folder.rglob("*.nb?")}
+        for folder in (root / "opt/venv/kernels", Path(variables["NUMBA_CACHE_DIR"]))
+    )
+    assert len(shipped) > 10
+    assert used.keys() == shipped.keys(), "the worker compiled a kernel that was not shipped"
+    assert all(used[name] == shipped[name] for name in used)
     writable = (final["VOLUME"], "/dev")  # a read-only container still has /dev/null and /dev/shm
     assert {path for path in paths if not any(map(path.is_relative_to, writable))} == set()
