@@ -62,8 +62,6 @@ class CatalogView:
         """Fold in the topic's next record. Returns its update, or None if it is rejected."""
         ignored: Tally = Counter()
         try:
-            if type(record) is topics.Unreadable:
-                raise BadInput(record.cause)
             update = decode_update(record.key, record.value, ignored, decode)
         except BadInput as error:
             key = record.key and unwrap_key(record.key)

@@ -17,7 +17,7 @@ from kafka.structs import MemberState
 from assort_stream.errors import BadInput, Unavailable, one_line
 from assort_stream.settings import Settings
 from assort_stream.transport import connect
-from assort_stream.transport.partitioner import CompiledPartitioner
+from assort_stream.transport.bulk import send_all
 from assort_stream.transport.topics import Outgoing, Record
 
 log = structlog.get_logger()
@@ -38,9 +38,7 @@ class Channel:
         self._uncommitted: Offsets = {}
         self._commit_failed = False
         with ExitStack() as stack:
-            self._producer = connect.producer(
-                settings, partitioner=CompiledPartitioner(), **producer_options
-            )
+            self._producer = connect.producer(settings, **producer_options)
             stack.callback(self._producer.close, 0)
             if "transactional_id" in producer_options:
                 self._producer.init_transactions()  # aborts what an earlier channel left open
@@ -129,9 +127,7 @@ class Channel:
         return batch
 
     def _send(self, outputs: list[Outgoing]) -> None:
-        send = self._producer.send
-        futures = [send(topic, value, key, headers) for topic, key, value, headers in outputs]
-        connect.acknowledged(self._producer, futures)
+        connect.acknowledged(self._producer, send_all(self._producer, outputs))
 
     def _note_commit(self, offsets: Offsets, response: Any) -> None:
         if isinstance(response, Exception):
