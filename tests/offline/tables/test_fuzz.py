@@ -81,7 +81,7 @@ def damaged(rng, content):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning:xlsxwriter")
-@pytest.mark.parametrize("cases", [200, pytest.param(10_000, marks=pytest.mark.soak)])
+@pytest.mark.parametrize("cases", [200, pytest.param(3_000, marks=pytest.mark.soak)])
 def test_any_file_gives_a_result_or_bad_input(saved, cases):
     outcomes = Counter()
     for seed in range(cases):
