@@ -49,7 +49,6 @@ def openapi() -> dict[str, Any]:
             "schemas": {
                 name.title(): {k: v for k, v in schemas[name].items() if k != "$schema"}
                 for name in ("session", "answer", "feedback")
-                if name in schemas
             }
             | {"Error": _ERROR},
             "securitySchemes": {
@@ -108,7 +107,7 @@ def _describe() -> Schema:
 
 def _either(name: str) -> Schema:
     """A message in both encodings."""
-    schema = {"$ref": f"#/components/schemas/{name.title()}"} if name in json_schemas() else {}
+    schema = {"$ref": f"#/components/schemas/{name.title()}"}
     examples = {
         title: {"value": fields}
         for title, fields in samples().items()

@@ -20,6 +20,7 @@ from assort_stream.settings import Settings
 from assort_stream.transport.partitioner import murmur2
 from assort_stream.transport.registry import decoder_for
 from assort_stream.worker import health, logs, metrics
+from assort_stream.worker.api_port import listen_for_api
 from assort_stream.worker.follower import Follower
 from assort_stream.worker.lag import watch_lag
 from assort_stream.worker.loop import Loop
@@ -31,8 +32,14 @@ _LOOP_STALLED_SECONDS = 120
 _SAVE_ON_EXIT_SECONDS = 10
 
 
-def serve(settings: Settings, listener: socket.socket, stop: Event) -> None:
-    """Serve until the stop is set."""
+def serve(
+    settings: Settings,
+    listener: socket.socket,
+    stop: Event,
+    api_listener: socket.socket | None = None,
+) -> None:
+    """Serve until the stop is set. A supervisor's workers share its `api_listener`."""
+    api_listener = api_listener or listen_for_api(settings)
     logs.configure(settings)
     # The loop lets go of the GIL many times a batch. It should not wait 5 ms to get it back.
     sys.setswitchinterval(0.0005)
@@ -43,9 +50,15 @@ def serve(settings: Settings, listener: socket.socket, stop: Event) -> None:
     models = Models(store, vocabulary, int(settings.model_cache_mb * 2**20))
     watcher = Thread(target=models.watch, args=(stop, settings.model_refresh_seconds), daemon=True)
     replica = Replica(settings.cache, vocabulary, decoder_for(settings))
-    follower = Follower(settings, replica, stop)
+    drained = Event()  # the last answers still need a catalogue that is being followed
+    follower = Follower(settings, replica, drained)
     loop = Loop(settings, follower, models, stop)
     lag = Thread(target=watch_lag, args=(settings, loop, stop), name="lag", daemon=True)
+    api = None
+    if api_listener:
+        from assort_stream.worker.api.service import Api  # only those who use it load aiohttp
+
+        api = Api(settings, api_listener, follower, models, stop)
 
     def failure() -> str | None:
         if stop.is_set():
@@ -56,7 +69,7 @@ def serve(settings: Settings, listener: socket.socket, stop: Event) -> None:
             return "the thread that measures lag has died"
         if monotonic() - loop.beat_at > _LOOP_STALLED_SECONDS:
             return "the serving loop has stalled"
-        return follower.failure
+        return follower.failure or (api.failure if api else None)
 
     def not_ready_reason() -> str | None:
         if stop.is_set():
@@ -76,6 +89,8 @@ def serve(settings: Settings, listener: socket.socket, stop: Event) -> None:
     watcher.start()
     follower.start()
     lag.start()
+    if api:
+        api.start()
     with health.serving(listener, routes):
         log.info("starting", version=__version__, port=listener.getsockname()[1])
         log_findings(settings, lambda: follower.snapshot, stop)
@@ -83,8 +98,13 @@ def serve(settings: Settings, listener: socket.socket, stop: Event) -> None:
             warm_kernels()
             murmur2(b"")
             gc.freeze()
+            if api:
+                api.warm.set()
             loop.run()
         finally:
             stop.set()
+            if api:
+                api.join()
+            drained.set()
             follower.join(_SAVE_ON_EXIT_SECONDS)
     log.info("stopped")

@@ -17,6 +17,7 @@ from prometheus_client.registry import Collector
 from assort_stream.errors import AssortError
 from assort_stream.settings import Settings
 from assort_stream.worker import health, logs
+from assort_stream.worker.api_port import listen_for_api
 from assort_stream.worker.signals import stop_on_signals
 
 log = structlog.get_logger()
@@ -28,18 +29,20 @@ STOP_SECONDS = 40.0
 class _Child:
     """A worker process, started afresh because Kafka clients do not survive a fork."""
 
-    def __init__(self, settings: Settings, number: int) -> None:
+    def __init__(self, settings: Settings, number: int, api: socket.socket | None) -> None:
         instance = settings.instance_id and f"{settings.instance_id}-{number}"
         self.number, self._settings = number, settings.model_copy(update={"instance_id": instance})
+        self._api = [api.fileno()] if api else []
         self.start()
 
     def start(self) -> None:
         with health.listen("127.0.0.1", 0) as listener:
             self._port, self.started_at = listener.getsockname()[1], monotonic()
+            descriptors = [listener.fileno(), *self._api]
             self.process = subprocess.Popen(
-                [sys.executable, "-m", __name__, str(listener.fileno())],
+                [sys.executable, "-m", __name__, *map(str, descriptors)],
                 stdin=subprocess.PIPE,  # for the settings, which hold secrets; its end means stop
-                pass_fds=[listener.fileno()],
+                pass_fds=descriptors,
                 bufsize=0,
             )
         assert self.process.stdin
@@ -76,8 +79,9 @@ class _Merged(Collector):
 
 def supervise(settings: Settings, listener: socket.socket, stop: Event) -> None:
     """Keep the workers running until the stop is set, then let each finish its batch."""
+    api = listen_for_api(settings)
     logs.configure(settings)
-    children = [_Child(settings, number) for number in range(settings.processes)]
+    children = [_Child(settings, number, api) for number in range(settings.processes)]
     registry = CollectorRegistry()
     registry.register(_Merged(children))
 
@@ -99,6 +103,8 @@ def supervise(settings: Settings, listener: socket.socket, stop: Event) -> None:
                 if status is not None and monotonic() - child.started_at > _RESTART_SECONDS:
                     log.error("restarting a worker", number=child.number, status=status)
                     child.start()
+        if api:
+            api.close()  # or it would go on queueing connections that no worker will accept
         deadline = monotonic() + STOP_SECONDS
         for child in children:
             assert child.process.stdin
@@ -107,7 +113,7 @@ def supervise(settings: Settings, listener: socket.socket, stop: Event) -> None:
             child.wait(deadline)
 
 
-def _run_child(descriptor: int) -> None:
+def _run_child(listener: socket.socket, api: socket.socket | None = None) -> None:
     stop = stop_on_signals()
     from assort_stream.worker.process import serve  # the supervisor itself needs no numba
 
@@ -120,11 +126,11 @@ def _run_child(descriptor: int) -> None:
 
         Thread(target=follow_parent, daemon=True).start()
         try:
-            serve(settings, socket.socket(fileno=descriptor), stop)
+            serve(settings, listener, stop, api)
         except AssortError as error:
             log.error("cannot serve", cause=str(error))
             sys.exit(1)
 
 
 if __name__ == "__main__":
-    _run_child(int(sys.argv[1]))
+    _run_child(*(socket.socket(fileno=int(descriptor)) for descriptor in sys.argv[1:]))

@@ -88,7 +88,7 @@ class Assortments:
         return replies
 
     def _encode(self, call: Call, answer: Answer) -> tuple[Reply, Outgoing]:
-        fields, form = vars(answer), _format_of(call.body)
+        fields, form = answer.fields(), _format_of(call.body)
         value = body = self._encoders[form](fields)
         if form != self._topic_format:
             value = self._encoders[self._topic_format](fields)

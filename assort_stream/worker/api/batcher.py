@@ -1,8 +1,9 @@
-"""Handing requests to a thread, all that are waiting at once, so the event loop never blocks."""
+"""Handing requests to a thread, all that are waiting at once, so a slow server stalls no socket."""
 
 import asyncio
 from collections import deque
 from collections.abc import Callable, Sequence
+from concurrent.futures import Future
 from contextlib import suppress
 from queue import SimpleQueue
 from threading import Thread
@@ -18,6 +19,7 @@ from assort_stream.worker.api.replies import INTERNAL_ERROR, Reply, unavailable
 log = structlog.get_logger()
 
 _MOST_CALLS = 256
+_TURN_SECONDS = 0.01
 
 
 class Call(NamedTuple):
@@ -35,6 +37,8 @@ class Batcher:
     """One batch is worked on at a time, and the next forms meanwhile. A lone call goes at once.
 
     New calls are refused while `most_waiting` wait, or one has waited for `patience` seconds.
+    With `takes_turns`, the event loop pauses for a batch, though never for long. Two threads that
+    both compute would hand the GIL back and forth at every system call, at twice the cost.
     """
 
     def __init__(
@@ -43,12 +47,14 @@ class Batcher:
         work: Callable[[Sequence[Call]], list[Reply]],
         patience: float,
         most_waiting: int,
+        takes_turns: bool = False,
     ) -> None:
         self._work, self._patience, self._most_waiting = work, patience, most_waiting
         self._loop, self._is_busy = asyncio.get_running_loop(), False
+        self._turn_seconds = _TURN_SECONDS if takes_turns else 0
         self._overloaded = unavailable(f"overloaded: too many {name} are waiting")
         self._waiting: deque[_Waiting] = deque()
-        self._batches: SimpleQueue[list[_Waiting] | None] = SimpleQueue()
+        self._batches: SimpleQueue[tuple[list[Call], Future[list[Reply]]] | None] = SimpleQueue()
         Thread(target=self._run, name=name, daemon=True).start()
 
     async def submit(self, body: bytes, headers: Headers) -> Reply:
@@ -79,21 +85,30 @@ class Batcher:
             batch.append(self._waiting.popleft())
             size += len(batch[-1][0].body)
         self._is_busy = bool(batch)
-        if batch:
-            self._batches.put(batch)
-
-    def _run(self) -> None:
-        while batch := self._batches.get():
-            try:
-                replies = self._work([call for call, _ in batch])
-            except Exception:
-                log.exception("cannot handle a batch of requests")
-                replies = [INTERNAL_ERROR] * len(batch)
-            with suppress(RuntimeError):  # the loop has given up on draining, and closed
-                self._loop.call_soon_threadsafe(self._finish, batch, replies)
+        if not batch:
+            return
+        worked: Future[list[Reply]] = Future()
+        self._batches.put(([call for call, _ in batch], worked))
+        try:
+            self._finish(batch, worked.result(self._turn_seconds))
+        except TimeoutError:
+            later = asyncio.wrap_future(worked)
+            later.add_done_callback(lambda _: self._finish(batch, later.result()))
 
     def _finish(self, batch: list[_Waiting], replies: list[Reply]) -> None:
         for (_, outcome), reply in zip(batch, replies, strict=True):
             if not outcome.cancelled():
                 outcome.set_result(reply)
-        self._dispatch()
+        self._is_busy = bool(self._waiting)
+        if self._waiting:
+            self._loop.call_soon(self._dispatch)
+
+    def _run(self) -> None:
+        while batch := self._batches.get():
+            calls, worked = batch
+            try:
+                replies = self._work(calls)
+            except Exception:
+                log.exception("cannot handle a batch of requests")
+                replies = [INTERNAL_ERROR] * len(calls)
+            worked.set_result(replies)

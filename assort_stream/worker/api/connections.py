@@ -66,9 +66,9 @@ class ClientConnection(web.RequestHandler):
     def data_received(self, data: bytes) -> None:
         if self._is_refused:
             return
-        if data and self._phase is Phase.IDLE:
-            self._enter(Phase.RECEIVING)
-        if self._phase is not Phase.CLOSING:
+        if data and self._phase is not Phase.CLOSING:  # aiohttp passes b"" to resume its parser
+            if self._phase is Phase.IDLE:
+                self._enter(Phase.RECEIVING)
             self._hold(self._bytes_held + len(data))
             if self._bytes_held > _OWN_BYTES and self._allowance.bytes_held > _SHARED_BYTES:
                 self._refuse(unavailable("overloaded: too many large requests at once"))

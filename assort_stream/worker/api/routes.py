@@ -1,7 +1,6 @@
 """From a request to its reply: the route, the token, the body."""
 
-from collections.abc import Callable
-from hashlib import sha256
+from collections.abc import Awaitable, Callable
 from hmac import compare_digest
 from http import HTTPStatus
 from importlib.resources import files
@@ -12,9 +11,10 @@ from aiohttp import HttpVersion11, web
 from assort_stream.limits import MAX_MESSAGE_BYTES
 from assort_stream.settings.api import ApiSettings
 from assort_stream.transport.records import Headers
-from assort_stream.worker.api.batcher import Batcher
 from assort_stream.worker.api.connections import ClientConnection
 from assort_stream.worker.api.replies import Reply, refusal, unavailable
+
+Submit = Callable[[bytes, Headers], Awaitable[Reply]]
 
 _TRACE_HEADERS = ("traceparent", "tracestate")
 _POST, _GET = ("POST",), ("GET", "HEAD")
@@ -38,12 +38,12 @@ class Routes:
     def __init__(
         self,
         settings: ApiSettings,
-        sessions: Batcher,
-        feedback: Batcher,
+        sessions: Submit,
+        feedback: Submit,
         not_ready_reason: Callable[[], str | None],
     ) -> None:
-        self._token = _digest(settings.api_token.get_secret_value()) if settings.api_token else None
-        self._batchers = {"/v1/assortments": sessions, "/v1/feedback": feedback}
+        self._token = settings.api_token.get_secret_value().encode() if settings.api_token else None
+        self._submit = {"/v1/assortments": sessions, "/v1/feedback": feedback}
         self._not_ready_reason = not_ready_reason
         self._document = Reply(HTTPStatus.OK, (files(__package__) / "openapi.json").read_bytes())
 
@@ -65,7 +65,7 @@ class Routes:
             reply = _TOO_LARGE
         else:
             connection.note_received()
-            reply = await self._batchers[path].submit(body, _trace_of(request))
+            reply = await self._submit[path](body, _trace_of(request))
         return connection.respond(request, path, reply)
 
     def _readiness(self) -> Reply:
@@ -76,17 +76,12 @@ class Routes:
         if self._token is None:  # any page in a browser on this machine can post to loopback
             return _FROM_A_PAGE if "Origin" in request.headers else None
         scheme, _, token = request.headers.get("Authorization", "").partition(" ")
-        is_right = compare_digest(_digest(token.strip()), self._token)
+        is_right = compare_digest(token.strip().encode(errors="replace"), self._token)
         return None if is_right and scheme.lower() == "bearer" else _NO_TOKEN
 
 
-def _digest(token: str) -> bytes:
-    """Digests are of one length, so comparing them does not even give away the token's."""
-    return sha256(token.encode(errors="replace")).digest()
-
-
 def _check_headers(request: web.BaseRequest) -> Reply | None:
-    if (request.content_length or 0) > MAX_MESSAGE_BYTES:
+    if not request.content.is_eof() and (request.content_length or 0) > MAX_MESSAGE_BYTES:
         return _TOO_LARGE
     is_plain = request.headers.get("Content-Encoding", "identity").lower() == "identity"
     return None if is_plain else _COMPRESSED
@@ -95,6 +90,8 @@ def _check_headers(request: web.BaseRequest) -> Reply | None:
 async def _read(request: web.BaseRequest) -> bytes | None:
     """None as soon as it is too large, which the headers of a chunked body do not tell."""
     content = request.content
+    if content.is_eof() and content.total_bytes <= MAX_MESSAGE_BYTES:  # it came with its headers
+        return content.read_nowait()
     awaits_consent = request.headers.get("Expect", "").lower() == "100-continue"
     if awaits_consent and request.version >= HttpVersion11 and request.transport:
         request.transport.write(b"HTTP/1.1 100 Continue\r\n\r\n")
@@ -108,5 +105,4 @@ async def _read(request: web.BaseRequest) -> bytes | None:
 
 def _trace_of(request: web.BaseRequest) -> Headers:
     headers = request.headers
-    found = [(name, headers[name]) for name in _TRACE_HEADERS if name in headers]
-    return [(name, value.encode(errors="replace")) for name, value in found]
+    return [(n, headers[n].encode(errors="replace")) for n in _TRACE_HEADERS if n in headers]

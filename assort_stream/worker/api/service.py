@@ -73,9 +73,17 @@ class Api(Thread):
     async def _serve(self) -> None:
         settings, most = self._settings, self._settings.api_max_connections
         relay = FeedbackRelay(settings)
-        sessions = Batcher("sessions", self._assortments.reply_to, _SESSION_PATIENCE_SECONDS, most)
+        sessions = Batcher(
+            "sessions",
+            self._assortments.reply_to,
+            _SESSION_PATIENCE_SECONDS,
+            most,
+            takes_turns=True,
+        )
         # With Kafka down, waiting feedback must not take up every connection.
         feedback = Batcher("feedback messages", relay.reply_to, settings.connect_timeout, most // 2)
         with closing(relay), closing(sessions), closing(feedback):
-            routes = Routes(settings, sessions, feedback, self._assortments.not_ready_reason)
+            routes = Routes(
+                settings, sessions.submit, feedback.submit, self._assortments.not_ready_reason
+            )
             await HttpServer(settings, self._listener, routes.handle).run(self._stopping)

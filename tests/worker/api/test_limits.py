@@ -32,8 +32,9 @@ class Echo:
         settings = ApiSettings(**{"api_token": TOKEN, "api_read_timeout": 60} | settings)
 
         async def serve():
-            with closing(Batcher("sessions", self.work, patience, most_waiting)) as self.batcher:
-                routes = Routes(settings, self.batcher, self.batcher, lambda: None)
+            self.batcher = Batcher("sessions", self.work, patience, most_waiting, takes_turns=True)
+            with closing(self.batcher):
+                routes = Routes(settings, self.batcher.submit, self.batcher.submit, lambda: None)
                 await HttpServer(settings, listener, routes.handle).run(self.stop)
 
         self.thread = Thread(target=asyncio.run, args=[serve()])
