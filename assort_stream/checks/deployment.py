@@ -1,6 +1,6 @@
 """What the checks look at. Each part is fetched once, by the first check that needs it."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from contextlib import ExitStack, closing
 from functools import cached_property
 from typing import Self, TypeVar
@@ -9,6 +9,7 @@ from assort_stream.checks.finding import CannotCheck, Finding
 from assort_stream.errors import AssortError, BadInput
 from assort_stream.messages.fields import DEFAULT
 from assort_stream.messages.records import SegmentRecord
+from assort_stream.messages.updates import Placement
 from assort_stream.models.store import ModelStore
 from assort_stream.settings import Connection
 from assort_stream.transport.inspection import BrokerFacts, GroupFacts, Inspector, TopicFacts
@@ -19,8 +20,14 @@ _Server = TypeVar("_Server", Inspector, ModelStore)
 class Deployment:
     """`offered_items` gives the ids of the catalogue's items that are in stock."""
 
-    def __init__(self, settings: Connection, offered_items: Callable[[], Collection[str]]) -> None:
+    def __init__(
+        self,
+        settings: Connection,
+        offered_items: Callable[[], Collection[str]],
+        placements: Callable[[], Mapping[str, Placement]] = dict,
+    ) -> None:
         self.settings, self.offered_items = settings, offered_items
+        self.placements = placements
         self._closing = ExitStack()
 
     def __enter__(self) -> Self:

@@ -8,7 +8,7 @@ import numpy as np
 import structlog
 
 from assort_stream.catalog.snapshot import Snapshot
-from assort_stream.checks import brokers, models, registry, topics
+from assort_stream.checks import brokers, learning, models, registry, topics
 from assort_stream.checks.deployment import Deployment
 from assort_stream.checks.finding import CannotCheck, Finding
 from assort_stream.errors import AssortError, one_line
@@ -29,8 +29,8 @@ CHECKS: list[Check] = [
     registry.schema_registry_if_set,
     models.coverage,  # last, since it waits for the whole catalogue
 ]
-# A worker would only repeat what its first batch finds out.
-DOCTOR_CHECKS: list[Check] = [models.customer_access, *CHECKS]
+# A worker would only repeat what its first batch finds out, and learners may start after it.
+DOCTOR_CHECKS: list[Check] = [models.customer_access, *CHECKS, learning.learning]
 
 
 @dataclass(frozen=True, slots=True)

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import asdict
+from functools import cache
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -12,6 +13,7 @@ from assort_stream.settings import Connection
 
 if TYPE_CHECKING:
     from assort_stream.checks.run import CheckResult
+    from assort_stream.ops.catalog_view import CatalogView
 
 _STATUSES = {"ok": 0, "error": 1, "warning": 3}  # 2 is a wrong use of the command
 _STYLES = {"error": "red", "warning": "yellow", "note": ""}
@@ -32,8 +34,10 @@ def doctor(
     """
     from assort_stream.checks.deployment import Deployment
     from assort_stream.checks.run import DOCTOR_CHECKS, diagnose
+    from assort_stream.ops.catalog_view import CatalogView
 
-    deployment = Deployment(settings, lambda: _offered_items(settings))
+    view = cache(lambda: CatalogView.read(settings, ["item", "stock", "placement"]))
+    deployment = Deployment(settings, lambda: _offered_items(view()), lambda: view().placements())
     results = diagnose(deployment, DOCTOR_CHECKS, timeout)
     findings = [finding for result in results for finding in result.findings]
     counts = Counter(finding.severity for finding in findings)
@@ -58,9 +62,7 @@ def _show(result: "CheckResult") -> None:
         say(f"{'':<8} {finding.remedy}")
 
 
-def _offered_items(settings: Connection) -> set[str]:
+def _offered_items(view: "CatalogView") -> set[str]:
     from assort_stream.messages.updates import Item, Stock
-    from assort_stream.ops.catalog_view import CatalogView
 
-    view = CatalogView.read(settings, ["item", "stock"])
     return view.all(Item).keys() - {s.id for s in view.all(Stock).values() if not s.in_stock}

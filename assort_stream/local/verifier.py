@@ -41,6 +41,11 @@ class Verifier:
         weights = [personal.get(item, shared.get(item, other)) for item in items]
         return np.array(weights), own.get("v0") or segment["v0"]
 
+    def guest_weights(self) -> dict[str, float]:
+        """Those of the default segment, where buying nothing has 1."""
+        segment = self._segments["default"]
+        return {item: weight / segment["v0"] for item, weight in segment["weights"].items()}
+
     def optimum(self, customer: str) -> float:
         weights, v0 = self.weights(customer, self._used)
         prices = [-np.inf if i in self.out_of_stock else self.prices[i] for i in self._used]

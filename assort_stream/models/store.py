@@ -20,7 +20,7 @@ _BYTES_PER_TRIP = 8 << 20
 
 class ModelStore:
     def __init__(self, connection: RedisConnection, prefix: str) -> None:
-        self.connection, self.prefix = connection, prefix
+        self.connection, self._prefix = connection, prefix
         self._watch: Any = None
         self._watched: Set[str] = set()
         self._in_use: set[str] = set()  # segments that were read, and are still being watched
@@ -32,7 +32,7 @@ class ModelStore:
         return store
 
     def key(self, kind: RecordKind, name: str) -> str:
-        return f"{self.prefix}:mnl:{kind}:{name}"
+        return f"{self._prefix}:mnl:{kind}:{name}"
 
     def read(self, wanted: Mapping[RecordKind, Sequence[str]]) -> list[Stored]:
         """Small records, in the order given. One round trip, or one to each node of a cluster.

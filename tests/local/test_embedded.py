@@ -3,6 +3,7 @@ import shlex
 import signal
 import subprocess
 import sys
+from contextlib import suppress
 
 import psutil
 import pytest
@@ -14,6 +15,11 @@ from assort_stream.messages.sessions import Answer
 from tests.support.shop import eventually
 
 COMMAND = [sys.executable, "-m", "assort_stream"]
+
+
+def has_a_worker(parent):
+    with suppress(psutil.NoSuchProcess):  # the one that compiles the kernels ends by itself
+        return any("worker" in child.cmdline() for child in parent.children())
 
 
 def test_dev_serves_again_after_a_worker_is_killed(open_shop, tmp_path):
@@ -40,7 +46,7 @@ def test_the_demo_leaves_nothing_behind(ending, tmp_path):
     with subprocess.Popen(
         [*COMMAND, "demo", "--synthetic"], env=variables, stdout=subprocess.PIPE, process_group=0
     ) as demo:
-        eventually(lambda: len(psutil.Process(demo.pid).children()) == 3, 180)
+        eventually(lambda: has_a_worker(psutil.Process(demo.pid)), 300)
         children = psutil.Process(demo.pid).children()
         if ending == "ctrl-c":
             os.killpg(demo.pid, signal.SIGINT)
@@ -49,6 +55,7 @@ def test_the_demo_leaves_nothing_behind(ending, tmp_path):
         output = demo.communicate(timeout=400)[0].decode()
     assert (demo.returncode == 0) == ("answer was right" in output) == (ending == "finishes")
     assert "SYNTHETIC" in output
+    assert ("learning earns more" in output) == (ending == "finishes")
     assert not any(child.is_running() for child in children)
     assert list(tmp_path.iterdir()) == []
 

@@ -1,12 +1,6 @@
-"""The whole path on one machine: a log, a catalogue, models, a worker, and its answers checked."""
+"""The acts on mined assortments: the searches beside the exact index, and a catalogue change."""
 
-import signal
-import sys
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager
-from pathlib import Path
 from random import Random
-from tempfile import TemporaryDirectory
 from time import perf_counter
 from uuid import uuid4
 
@@ -14,23 +8,13 @@ import numpy as np
 
 from assort_stream.client.inbox import Inbox
 from assort_stream.errors import AssortError
-from assort_stream.local.servers import embedded
 from assort_stream.local.verifier import Verifier
-from assort_stream.local.worker import WorkerProgram
 from assort_stream.messages.sessions import Answer, Session
 from assort_stream.messages.updates import Assortment, Placement, Stock, Update
-from assort_stream.offline import datasets
-from assort_stream.offline.options import Options
-from assort_stream.offline.prepare import prepare
-from assort_stream.ops.loading import load
 from assort_stream.ops.terminal import console, say, show_table
 from assort_stream.transport.publisher import Publisher
 
-# The paper's 71,722 assortments.
-TA_FENG_NESTED = Options(
-    min_support=2, min_size=9, max_size=16, itemsets="all", segments=("AGE_GROUP", "PIN_CODE")
-)
-_ENGINES = {
+ENGINES = {
     "Annoy, bisection": Placement(id="annoy-bisect", index="annoy", search="bisect"),
     "Annoy, BZ": Placement(id="annoy-bz", index="annoy", search="bz"),
     "exact index": Placement(id="exact", index="exact"),
@@ -39,7 +23,7 @@ _CHECKED, _TIMED_ALONE, _BURST = 300, 150, 3_000
 _PATIENCE_SECONDS = 60
 
 
-class _Shop:
+class DemoShop:
     """The storefront and the ops team, played by one process."""
 
     def __init__(self, publisher: Publisher, inbox: Inbox) -> None:
@@ -66,56 +50,16 @@ class _Shop:
         raise AssortError(f"the update to {update.id} never showed in an answer")
 
 
-def run(synthetic: bool) -> None:
-    for number in (signal.SIGTERM, signal.SIGHUP):  # unwind as Ctrl-C does, ending the children
-        signal.signal(number, lambda received, _: sys.exit(128 + received))
-    with ExitStack() as stack:
-        scratch = Path(stack.enter_context(TemporaryDirectory(prefix="assort-demo-")))
-        verifier = _prepare(scratch, synthetic)
-        with _step("Started embedded Kafka and Redis servers, and loaded both") as progress:
-            servers = stack.enter_context(embedded())
-            load(servers.settings, scratch / "shop", progress=progress)
-            publisher = stack.enter_context(closing(Publisher(servers.settings)))
-            publisher.updates(list(_ENGINES.values()))
-        with _step("Started a worker, which replayed the catalogue and built Annoy") as progress:
-            progress("Starting a worker; the first start compiles its kernels")
-            # On a busy machine Redis could time out, and the verifier would fail a degraded answer.
-            variables = servers.variables | {"ASSORT_REDIS_TIMEOUT": str(_PATIENCE_SECONDS)}
-            worker = stack.enter_context(WorkerProgram(scratch / "worker.log", variables))
-            worker.wait_until(worker.is_ready, 300)
-            progress("Building the Annoy files")
-            worker.wait_until(lambda: worker.metric('assort_index_sets{tier="annoy"}'), 300)
-        shop = _Shop(publisher, stack.enter_context(closing(Inbox(servers.settings))))
-        customers = sorted(verifier.customers)
-        Random(0).shuffle(customers)
-        shop.ask(customers[:_BURST])  # the worker joins its group and caches the segments
-        _show_customers(shop, verifier, customers[:3])
-        _compare_engines(shop, verifier, customers)
-        _change_catalogue(shop, verifier, customers[0])
-    say()
-    say(f"Every checked answer was right{' (synthetic data)' if synthetic else ''}.", "bold green")
+def play(shop: DemoShop, verifier: Verifier) -> None:
+    customers = sorted(verifier.customers)
+    Random(0).shuffle(customers)
+    shop.ask(customers[:_BURST])  # the worker joins its group and caches the segments
+    _show_customers(shop, verifier, customers[:3])
+    _compare_engines(shop, verifier, customers)
+    _change_catalogue(shop, verifier, customers[0])
 
 
-def _prepare(scratch: Path, synthetic: bool) -> Verifier:
-    if synthetic:
-        say("Data: a SYNTHETIC shop, made up for this run", "bold")
-        log, options = (
-            datasets.synthetic_log(scratch / "orders.csv"),
-            Options(segments=("segment",)),
-        )
-    else:
-        say("Data: the Ta Feng grocery log, November 2000 to February 2001", "bold")
-        with _step("Got Ta Feng") as progress:
-            progress("Fetching Ta Feng, once")
-            log, options = datasets.ta_feng(), TA_FENG_NESTED
-    with _step("Mined the assortments and fitted the models") as progress:
-        made = prepare(log, scratch / "shop", options, progress)
-        verifier = Verifier(scratch / "shop")
-    say(f"    {made.assortments:,} assortments, {made.items:,} items, {made.customers:,} customers")
-    return verifier
-
-
-def _show_customers(shop: _Shop, verifier: Verifier, customers: list[str]) -> None:
+def _show_customers(shop: DemoShop, verifier: Verifier, customers: list[str]) -> None:
     rows = []
     for customer, answer in zip(customers, shop.ask(customers), strict=True):
         verifier.check(answer, verifier.optimum(customer))
@@ -126,11 +70,11 @@ def _show_customers(shop: _Shop, verifier: Verifier, customers: list[str]) -> No
     show_table(["customer", ">expected revenue", ">items", "led by"], rows)
 
 
-def _compare_engines(shop: _Shop, verifier: Verifier, customers: list[str]) -> None:
+def _compare_engines(shop: DemoShop, verifier: Verifier, customers: list[str]) -> None:
     rows = []
     with console.status("Solving by brute force") as status:
         optima = [verifier.optimum(customer) for customer in customers[:_CHECKED]]
-        for title, placement in _ENGINES.items():
+        for title, placement in ENGINES.items():
             status.update(f"Streaming customers through {title}")
             waits = []
             for customer in customers[:_TIMED_ALONE]:
@@ -148,7 +92,7 @@ def _compare_engines(shop: _Shop, verifier: Verifier, customers: list[str]) -> N
     show_table(["engine", ">revenue", ">p50 ms", ">p99 ms", ">events/s"], rows)
 
 
-def _change_catalogue(shop: _Shop, verifier: Verifier, customer: str) -> None:
+def _change_catalogue(shop: DemoShop, verifier: Verifier, customer: str) -> None:
     def show(what: str, answer: Answer, seconds: float | None = None) -> tuple[str, ...]:
         verifier.check(answer, verifier.optimum(customer))
         delay = f"{1000 * seconds:.0f} ms" if seconds else ""
@@ -171,11 +115,3 @@ def _change_catalogue(shop: _Shop, verifier: Verifier, customer: str) -> None:
     say()
     say(f"Ops change the catalogue, and customer {customer} sees it", "bold")
     show_table(["change", "assortment", ">expected revenue", ">seen after"], rows)
-
-
-@contextmanager
-def _step(done: str) -> Iterator[Callable[[str], None]]:
-    started = perf_counter()
-    with console.status("") as status:
-        yield status.update
-    say(f"  {done} ({perf_counter() - started:.1f} s)")
