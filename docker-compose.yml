@@ -72,6 +72,16 @@ services:
       topics: {condition: service_completed_successfully}
     restart: unless-stopped
 
+  learner: # only for placements that learn or split
+    <<: *assort-stream
+    profiles: [demo, learning]
+    command: [learn]
+    volumes: ["cache:/var/lib/assort-stream"]
+    depends_on:
+      redis: {condition: service_healthy}
+      topics: {condition: service_completed_successfully}
+    restart: unless-stopped
+
   shop:
     <<: *not-a-worker
     profiles: [demo]

@@ -1,10 +1,12 @@
 """Learning and experiments on simulated shoppers."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from assort_stream.learning.uplift import Sample, compare, without_outliers
+from assort_stream.solver.probe import Floats
 from benchmarks import learning_live
 from benchmarks.baselines import mnl_bandit
 from benchmarks.markets import SLOTS, VISITS_PER_DRAW, Behaviour, Market, chances
@@ -45,7 +47,7 @@ def _drift(seeds: range, visits: int) -> Iterator[Row]:
     for seed in seeds:
         market = Market.misjudged(seed, 2_000, visits, stretches=2)
         learned.append(market.learn(market.mnl, seed, half_life=visits / 4) / market.optima())
-        fixed.append(np.mean(market.fixed(market.mnl, market.loaded) / market.optima()))
+        fixed.append((market.fixed(market.mnl, market.loaded) / market.optima()).mean())
     yield "A drifting shop of 2,000 items, as a share of the optimum: no learning", _shares(fixed)
     for number, quarter in enumerate(np.split(np.array(learned), 4, axis=1), 1):
         yield f"Learning, quarter {number} of {visits:,} visits", _shares(quarter.mean(axis=1))
@@ -97,18 +99,19 @@ def _local_optimum(market: Market, behaviour: Behaviour) -> float:
 def _false_wins(runs: int) -> Iterator[Row]:
     """Two equal arms of 20,000 visitors, of whom 5 % buy."""
     random = np.random.default_rng(0)
-    tails = {
+    tails: dict[str, Callable[[int], Floats]] = {
         "log-normal, σ = 1.5": lambda count: random.lognormal(0, 1.5, count),
         "Pareto, α = 1.5": lambda count: 1 + random.pareto(1.5, count),
     }
     for name, amounts in tails.items():
         wrong = 0
         for _ in range(runs):
-            buyers = random.binomial(200, 0.05, (100, 2)).cumsum(axis=0)
+            buyers: NDArray[np.int64] = random.binomial(200, 0.05, (100, 2)).cumsum(axis=0)
             spent = amounts(buyers[-1, 0]), amounts(buyers[-1, 1])
             for look, (left, right) in enumerate(buyers, 1):
                 counted = without_outliers(np.concatenate([spent[0][:left], spent[1][:right]]))
-                if compare(*(Sample.of(200 * look, arm) for arm in np.split(counted, [left]))).sign:
+                control, arm = (Sample.of(200 * look, part) for part in np.split(counted, [left]))
+                if compare(control, arm).sign:
                     wrong += 1
                     break
         title = f"False verdicts in {runs:,} A/A runs of 100 looks; orders are {name}"

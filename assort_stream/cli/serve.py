@@ -54,12 +54,17 @@ def create(
     """Create the topics that are missing."""
     from assort_stream.transport import topics
 
-    def warn(topic: str, setting: str) -> None:
+    states = dict.fromkeys([*settings.topics, settings.feedback], "already there")
+
+    def warn(topic: str, setting: str | None) -> None:
+        if setting is None:
+            states[topic] = "refused by the cluster; only learning and experiments need it"
+            return
         print(f"warning: the cluster refused {setting}, so {topic} goes without", file=sys.stderr)
 
     created = topics.create(settings, partitions, replication_factor, warn)
-    for name in settings.topics:
-        print(f"{name}: {'created' if name in created else 'already there'}")
+    for name, state in states.items():
+        print(f"{name}: {'created' if name in created else state}")
 
 
 def dev(
@@ -85,7 +90,7 @@ def demo(
         bool, typer.Option("--synthetic", help="Use a made-up shop, and download nothing.")
     ] = False,
 ) -> None:
-    """Run the whole path on embedded servers, and check its answers against brute force."""
+    """Run the whole path on embedded servers, check its answers, and watch a shelf learn."""
     extras.require("demo")
     from assort_stream.local.demo import run
 

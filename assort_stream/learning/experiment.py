@@ -1,6 +1,6 @@
 """From an experiment's visitors and sales to its results, as plain data."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from math import floor, log2
 from typing import Any
 
@@ -63,8 +63,10 @@ def analyse(arms: Sequence[Arm], arrivals: Arrivals, sales: Sales) -> dict[str, 
         return rows
 
     times = np.concatenate([periods[:, 1], sales["time"]])
-    looks = np.unique(np.linspace(times.min(), times.max(), _POINTS + 1)[1:]) if len(times) else []
-    rows = [
+    looks: Iterable[float] = (
+        np.unique(np.linspace(times.min(), times.max(), _POINTS + 1)[1:]) if len(times) else []
+    )
+    rows: list[dict[str, Any]] = [
         {"placement": arm.placement, "variant": arm.variant, "share": arm.share} | row
         for arm, row in zip(arms, results_at(np.inf), strict=True)
     ]

@@ -118,7 +118,9 @@ class Sampler:
     def _read(self) -> bool:
         with self._connection.client() as client:
             run, old = self._keys.read_run(client, "learn", self._name), self._stored
-            stored = old if old and old.run == run else run and StoredEvidence(self._keys, run)
+            stored = old if old and old.run == run else None
+            if run and not stored:
+                stored = StoredEvidence(self._keys, run)
             changed = stored.refresh(client) if stored else False
         self._stored = stored
         return changed or stored is not old

@@ -32,27 +32,36 @@ def create(
     settings: Connection,
     partitions: int,
     replication_factor: int | None,
-    on_refusal: Callable[[str, str], None] = lambda topic, setting: None,
+    on_refusal: Callable[[str, str | None], None] = lambda topic, setting: None,
 ) -> list[str]:
     """Create the missing topics, and return their names.
 
     With no factor, each has up to three replicas. `on_refusal` hears of each setting that the
-    cluster would not take, and that the topic can do without.
+    cluster would not take, and that the topic can do without. It hears None if the feedback
+    topic itself is refused, which workers do not need.
     """
     timeout = settings.connect_timeout
     with connect.admin(settings) as admin, connect.kafka_faults("create the topics"):
         existing = set(connect.call_with_timeout(timeout, admin.list_topics))
-        missing = [name for name in settings.topics if name not in existing]
-        for name in missing:
+        created = []
+        for name in dict.fromkeys([*settings.topics, settings.feedback]):
+            if name in existing:
+                continue
             if name == settings.updates:
                 # One partition gives updates one order, whichever client's partitioner sent them.
                 topic = Blueprint(name, 1, replication_factor, _COMPACTED, _COMPACTION_LAG)
             else:
                 topic = Blueprint(name, partitions, replication_factor, {}, {})
-            for refused in create_topic(admin, topic, timeout):
-                on_refusal(name, refused)
-        admin.wait_for_topics(missing, 1000 * timeout)
-    return missing
+            try:
+                for refused in create_topic(admin, topic, timeout):
+                    on_refusal(name, refused)
+                created.append(name)
+            except (errors.TopicAuthorizationFailedError, errors.PolicyViolationError):
+                if name in settings.topics:
+                    raise
+                on_refusal(name, None)
+        admin.wait_for_topics(created, 1000 * timeout)
+    return created
 
 
 def describe(admin: KafkaAdminClient, name: str, timeout: float) -> Topic:

@@ -149,3 +149,37 @@ groups:
         annotations:
           summary: "Annoy's answers give up {{ $value | humanizePercentage }} of the best revenue."
           description: Move the placement to the exact index.
+
+      - alert: AssortFeedbackStalled
+        expr: assort_learner_holding == 1
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: Answers go out but no orders come in, so learning is on hold.
+          description: Check what writes the feedback topic. A quiet shop needs a longer `for`.
+
+      - alert: AssortLearnerBehind
+        expr: assort_learner_delay_seconds > 900 and assort_learner_holding == 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} is {{ $value | humanizeDuration }} behind."
+          description: Add learners, up to the assortments topic's partitions.
+
+      - alert: AssortNoLearnerReady
+        # Silent in a shop that has run no learner in the last day.
+        expr: |
+          max by (namespace, job) (max_over_time(assort_learner_ready[1d]))
+            unless max by (namespace, job) (assort_learner_ready == 1)
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: No learner is ready. Workers go on with what was last learned.
+          description: /readyz gives each learner's reason. If none answers, none is running.
+
+      - alert: AssortFeedbackRefused
+        expr: increase(assort_learner_feedback_total{outcome="dead_letter"}[15m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: Feedback is being refused, so orders are missing from learning and experiments.
+          description: Run `assort-stream dead-letters list` for the causes.

@@ -73,7 +73,7 @@ def test_the_stacks_commands_work_on_a_broker_with_its_settings(own_broker, open
         "ASSORT_KAFKA_BOOTSTRAP": here(SERVICES["worker"]["environment"]["ASSORT_KAFKA_BOOTSTRAP"])
     }
     created = shop.run(*SERVICES["topics"]["command"], **inside, ASSORT_PREFIX="fresh").stdout
-    assert created.count(": created") == 4
+    assert created.count(": created") == 5
     shop.run(*map(here, SERVICES["shop"]["command"]), **inside)
     shop.worker("--delivery=exactly-once", **inside)
     assert shop.ask(customer_id="c1")["assortment_id"] == "party"

@@ -28,7 +28,10 @@ def render(tmp_path_factory):
 
     def objects(folder):
         text = run(*build, folder, variables={"KUBECONFIG": str(config)})
-        return {each["kind"]: each for each in yaml.safe_load_all(text)}
+        return {
+            "Learner" if each["metadata"]["name"].endswith("-learner") else each["kind"]: each
+            for each in yaml.safe_load_all(text)
+        }
 
     return objects
 
@@ -126,6 +129,20 @@ def test_a_private_authority_reaches_the_workers_the_job_and_keda(render, tmp_pa
     if base == "keda":
         given = objects["TriggerAuthentication"]["spec"]["secretTargetRef"]
         assert {"parameter": "ca", "name": secret, "key": file.name} in given
+
+
+def test_the_learner_has_the_workers_image_settings_and_authority(render, tmp_path):
+    folder = shutil.copytree(ROOT / "deploy/kubernetes", tmp_path / "kubernetes") / "production"
+    folder.mkdir()
+    overlay = {"resources": ["../keda"], "components": ["../learning", "../private-ca"]}
+    (folder / "kustomization.yaml").write_text(yaml.safe_dump(overlay))
+    objects = render(folder)
+    (learner,), (worker,) = (pod_of(objects[k])["containers"] for k in ("Learner", "Deployment"))
+    assert learner["args"] == ["learn"]
+    for part in ("image", "envFrom", "securityContext", "volumeMounts", "ports"):
+        assert learner[part] == worker[part]
+    (file := tmp_path / "learner.yaml").write_text(yaml.safe_dump(objects["Learner"]))
+    assert "passed for resource" in run(tool("kubernetes-validate"), "--strict", file)
 
 
 def test_the_overlay_in_the_docs_changes_the_image_and_the_settings(render, tmp_path):

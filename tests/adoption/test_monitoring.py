@@ -30,6 +30,7 @@ HEALTHY_COUNTERS = {
     'assort_ignored_fields_total{cause="unknown"}': 1000,
     "assort_annoy_revenue_loss_sum": 0.1,
     "assort_annoy_revenue_loss_count": 10,
+    'assort_learner_feedback_total{outcome="dead_letter"}': 0,
 }
 HEALTHY_GAUGES = {
     'assort_ready{process="0"}': 1,
@@ -38,6 +39,9 @@ HEALTHY_GAUGES = {
     "assort_redis_up": 1,
     "assort_catalog_staleness_seconds": 1,
     "assort_catalog_incomplete": 0,
+    "assort_learner_ready": 1,
+    "assort_learner_holding": 0,
+    "assort_learner_delay_seconds": 1,
 }
 FAULTS = {
     "AssortNoWorkerReady": {'assort_ready{process="0"}': None, 'assort_ready{process="1"}': None},
@@ -57,6 +61,10 @@ FAULTS = {
     "AssortUpdatesRejected": {'assort_updates_total{outcome="rejected"}': 1},
     "AssortIndexBuildFailing": {'assort_index_builds_total{outcome="failed"}': 1},
     "AssortAnnoyLosingRevenue": {"assort_annoy_revenue_loss_sum": 1},
+    "AssortFeedbackStalled": {"assort_learner_holding": 1, "assort_learner_delay_seconds": 5_000},
+    "AssortLearnerBehind": {"assort_learner_delay_seconds": 5_000},
+    "AssortNoLearnerReady": {"assort_learner_ready": "1+0x30"},
+    "AssortFeedbackRefused": {'assort_learner_feedback_total{outcome="dead_letter"}': 1},
 }
 
 

@@ -1,6 +1,9 @@
 """A real learner, fed with answers and feedback as outside programs would write them."""
 
 import json
+import os
+import subprocess
+import sys
 import time
 from contextlib import closing
 
@@ -16,6 +19,7 @@ from assort_stream.local.worker import LearnerProgram
 from assort_stream.messages.updates import Placement
 from assort_stream.ops import experiments, learned
 from assort_stream.ops.catalog_view import CatalogView
+from tests.adoption.programs import ROOT
 from tests.support.shop import PRICES, eventually
 
 SHELF = {"type": "placement", "id": "shelf", "capacity": {"max_items": 1}}
@@ -27,10 +31,6 @@ class Bench:
 
     def __init__(self, shop, *placements):
         self.shop, self.start, self.view = shop.fill(), time.time() - 50, CatalogView()
-        if shop.settings.feedback not in shop.admin.list_topics():  # TMP
-            shop.admin.create_topics(
-                {shop.settings.feedback: {"num_partitions": 3, "replication_factor": 1}}
-            )  # TMP
         self.define(*placements)
 
     def define(self, *placements):
@@ -131,7 +131,8 @@ def test_a_stall_holds_answers_for_the_backlog_and_a_lost_one_teaches_nothing(sh
     eventually(lambda: bench.counts() == (400, 200), 180)
     answers("c", 25)
     shop.producer.flush()
-    bench.order(40, "again", "nobody")
+    example = [sys.executable, ROOT / "examples/python/purchase.py", "again", "nobody", "milk"]
+    subprocess.run(example, env=os.environ | shop.variables, check=True, timeout=120)
     eventually(lambda: learner.metric('assort_learner_answers_total{outcome="outage"}') > 100)
     assert bench.counts()[0] < 500
     eventually(lambda: learner.metric('assort_learner_orders_total{outcome="unmatched"}'))

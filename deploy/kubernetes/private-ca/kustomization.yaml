@@ -30,6 +30,19 @@ patches:
               - name: topics
                 volumeMounts: [{name: kafka-ca, mountPath: /etc/kafka-ca, readOnly: true}]
             volumes: [{name: kafka-ca, secret: {secretName: assort-stream-kafka-ca}}]
+  # With a target, a patch may match nothing. List ../learning before this component.
+  - target: {kind: Deployment, name: assort-stream-learner}
+    patch: |-
+      apiVersion: apps/v1
+      kind: Deployment
+      metadata: {name: assort-stream-learner}
+      spec:
+        template:
+          spec:
+            containers:
+              - name: learner
+                volumeMounts: [{name: kafka-ca, mountPath: /etc/kafka-ca, readOnly: true}]
+            volumes: [{name: kafka-ca, secret: {secretName: assort-stream-kafka-ca}}]
   # KEDA asks the brokers for the lag from its own pod. Without this it never scales.
   - target: {kind: TriggerAuthentication, name: assort-stream}
     patch: |-
