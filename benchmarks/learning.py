@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from assort_stream.learning.uplift import Sample, compare, without_outliers
 from assort_stream.solver.probe import Floats
-from benchmarks import learning_live
+from benchmarks import learning_cost, learning_live
 from benchmarks.baselines import mnl_bandit
 from benchmarks.markets import SLOTS, VISITS_PER_DRAW, Behaviour, Market, chances
 from benchmarks.report import table
@@ -18,6 +18,7 @@ Row = tuple[str, str]
 def run(quick: bool) -> str:
     seeds = range(2 if quick else 10)
     rows = [*simulations(seeds, shrink=50 if quick else 1), *learning_live.measure(seeds, quick)]
+    rows += learning_cost.measure(24_000, 2_000 if quick else 50_000)
     return table([f"Simulated shoppers: the mean of {len(seeds)} seeds, and their range", ""], rows)
 
 

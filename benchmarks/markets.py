@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from assort_stream.learning.evidence import NOTHING, Evidence, Observations
-from assort_stream.learning.posterior import Posterior
+from assort_stream.learning.posterior import FactorPosterior
 from assort_stream.solver.oracles.top_items import best_top_items
 from assort_stream.solver.probe import Floats
 
@@ -61,7 +61,7 @@ class Market:
         """The same while learning. Time, and so the half-life, is counted in visits."""
         random, evidence = np.random.default_rng([seed, 1]), Evidence()
         evidence.rows_of(ids := [str(item) for item in range(len(self.prices))])
-        posterior, revenues = Posterior.fit(*evidence.counts()), []
+        posterior, revenues = FactorPosterior.fit(*evidence.counts()), []
         on_the_way: deque[Observations] = deque()
         counts = np.zeros((3, len(ids) + 1))  # bought, exposure and shown; the last is for nothing
         names = [*ids, NOTHING]
@@ -85,7 +85,7 @@ class Market:
                 if on_the_way[0].time + _DELAY <= now:
                     news = on_the_way.popleft()
                     evidence.put(news.items, *evidence.after(news, half_life))
-                    posterior = Posterior.fit(*evidence.counts())
+                    posterior = FactorPosterior.fit(*evidence.counts())
         return np.array(revenues)
 
 

@@ -6,7 +6,7 @@ from typing import Literal
 
 from assort_stream.catalog.collection import Part
 from assort_stream.catalog.items import Categories
-from assort_stream.catalog.splits import Split
+from assort_stream.catalog.splits import SplitPlan
 from assort_stream.catalog.vocabulary import Vocabulary
 from assort_stream.errors import BadInput
 from assort_stream.messages.learning import Learn
@@ -53,7 +53,7 @@ class Snapshot:
     prices: Floats  # NaN for an item that is unknown or out of stock
     categories: Categories
     engines: Mapping[str, Engine]
-    splits: Mapping[str, Split] = field(default_factory=dict)  # these have no engine
+    splits: Mapping[str, SplitPlan] = field(default_factory=dict)  # these have no engine
 
 
 def oracles_over(parts: Sequence[Part], prices: Floats) -> dict[str, Oracle]:

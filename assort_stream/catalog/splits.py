@@ -10,7 +10,7 @@ from assort_stream.messages.updates import Placement
 
 
 @dataclass(frozen=True, slots=True)
-class Split:
+class SplitPlan:
     seed: str
     revision: str
     arms: tuple[Arm, ...]
@@ -26,13 +26,13 @@ def revision_of(placement: Placement) -> str:
     return blake2b(described.encode(), digest_size=6).hexdigest()
 
 
-def splits_of(placements: Mapping[str, Placement]) -> dict[str, Split]:
+def splits_of(placements: Mapping[str, Placement]) -> dict[str, SplitPlan]:
     splits = {}
     for name, placement in placements.items():
         if not placement.split:
             continue
         problems = arm_problems(placement, placements)
-        splits[name] = Split(
+        splits[name] = SplitPlan(
             placement.seed or name,
             revision_of(placement),
             placement.split,

@@ -25,6 +25,7 @@ from assort_stream.transport.readers import Readers
 from assort_stream.transport.registry import decoder_for
 
 _CHECK_TOPICS_SECONDS = 5.0
+_REPLAY_SECONDS = 2.0
 _PUBLISHING_SECONDS = 1.0  # an answer may reach its topic this long after it was stamped
 _HOLDING_AFTER_SECONDS = 5.0
 
@@ -58,15 +59,20 @@ class Station:
             for _, lane in self._lanes.values():
                 lane.fetch()
             runs, started = self._keys.read_runs(client), time()
-            self._definitions.apply(r for part in self._updates.poll().values() for r in part)
-            partitions = self._updates.positions
-            if any(self._updates.read_to.get(number, 0) < started for number in partitions):
-                return True
-            self.is_current = True
-            if self._arrange_lanes(client, runs, owned):
+            if self._catch_up(started) and self._arrange_lanes(client, runs, owned):
                 return self._count(client, started, does_chores=0 in owned)
         except Fenced:
             self._owned = None
+        return True
+
+    def _catch_up(self, started: float) -> bool:
+        """Read the updates that were there at that time. A long replay takes several calls."""
+        updates, deadline = self._updates, monotonic() + _REPLAY_SECONDS
+        while any(updates.read_to.get(number, 0) < started for number in updates.positions):
+            if monotonic() > deadline:
+                return False
+            self._definitions.apply(each for part in updates.poll().values() for each in part)
+        self.is_current = True
         return True
 
     def _count(self, client: Any, started: float, does_chores: bool) -> bool:

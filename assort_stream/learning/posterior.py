@@ -23,7 +23,7 @@ _FACTORS = (1e-12, 1e12)  # far beyond real use, and no product with a weight ov
 
 
 @dataclass(frozen=True, slots=True)
-class Posterior:
+class FactorPosterior:
     """Independent Gamma distributions. Factors are relative to that of buying nothing."""
 
     shapes: Floats
@@ -34,11 +34,11 @@ class Posterior:
     no_purchase: float = 1.0  # f₀, which sets the unit of the exposures
 
     @classmethod
-    def blank(cls) -> "Posterior":
+    def blank(cls) -> "FactorPosterior":
         return cls(np.empty(0), np.empty(0), np.empty(0))
 
     @classmethod
-    def fit(cls, bought: Floats, exposure: Floats) -> "Posterior":
+    def fit(cls, bought: Floats, exposure: Floats) -> "FactorPosterior":
         """From `Evidence.counts`. The result has an entry for each row but the first."""
         no_purchase = float(np.clip((bought[0] + 1) / (exposure[0] + 1), *_FACTORS))
         bought, exposure = bought[1:], exposure[1:]
@@ -48,7 +48,7 @@ class Posterior:
             shape + bought, means.clip(*_FACTORS), bought, shape, mean / no_purchase, no_purchase
         )
 
-    def spread(self, positions: Rows | Sequence[int], count: int) -> "Posterior":
+    def spread(self, positions: Rows | Sequence[int], count: int) -> "FactorPosterior":
         """Over `count` items: each entry at its position, if in range, and the prior elsewhere."""
         places = np.asarray(positions, np.intp)
         inside = (places >= 0) & (places < count)

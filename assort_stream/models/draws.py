@@ -4,7 +4,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from assort_stream.learning.posterior import Posterior
+from assort_stream.learning.posterior import FactorPosterior
 from assort_stream.models.weights import Model, Segment
 from assort_stream.solver.probe import Floats, Preferences
 
@@ -21,7 +21,7 @@ class Draw:
     """
 
     def __init__(
-        self, posterior: Posterior, prices: Floats, random: np.random.Generator | None = None
+        self, posterior: FactorPosterior, prices: Floats, random: np.random.Generator | None = None
     ) -> None:
         self.posterior, self._prices, self.is_exploring = posterior, prices, random is not None
         self.degraded = False  # Redis could not say whether more has been learned

@@ -12,7 +12,7 @@ import structlog
 from assort_stream.catalog.snapshot import Snapshot
 from assort_stream.catalog.vocabulary import Vocabulary
 from assort_stream.errors import Unavailable, one_line
-from assort_stream.learning.posterior import Posterior
+from assort_stream.learning.posterior import FactorPosterior
 from assort_stream.models.draws import Draw
 from assort_stream.models.learned_keys import LearnedKeys
 from assort_stream.models.redis_connection import RedisConnection
@@ -78,8 +78,8 @@ class Sampler:
         self._connection, self._keys, self._vocabulary = connection, keys, vocabulary
         self._name, self._random = name, np.random.default_rng()
         self._stored: StoredEvidence | None = None
-        self._fitted = Posterior.blank(), np.empty(0, np.intp)  # and its entries' positions
-        self._spread = self._fitted, Posterior.blank()  # over the catalogue, and what from
+        self._fitted = FactorPosterior.blank(), np.empty(0, np.intp)  # and its entries' positions
+        self._spread = self._fitted, FactorPosterior.blank()  # over the catalogue, and what from
         self._draws: dict[bool, Draw] = {}
         self._due: dict[bool, tuple[int, float]] = {}  # each draw's uses, and when it was made
         self._known_items, self._rest_until = 0, 0.0
@@ -129,13 +129,13 @@ class Sampler:
         positions = self._vocabulary.positions
         self._known_items = len(positions)
         if self._stored is None:
-            self._fitted = Posterior.blank(), np.empty(0, np.intp)
+            self._fitted = FactorPosterior.blank(), np.empty(0, np.intp)
             return
         evidence = self._stored.evidence
         places = np.fromiter(map(positions.get, evidence.items[1:], repeat(-1)), np.intp)
-        self._fitted = Posterior.fit(*evidence.counts()), places
+        self._fitted = FactorPosterior.fit(*evidence.counts()), places
 
-    def _posterior_over(self, count: int) -> Posterior:
+    def _posterior_over(self, count: int) -> FactorPosterior:
         fitted, (source, spread) = self._fitted, self._spread
         if source is not fitted or len(spread.means) != count:
             spread = fitted[0].spread(fitted[1], count)

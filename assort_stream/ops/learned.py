@@ -9,7 +9,7 @@ import numpy as np
 
 from assort_stream.errors import BadInput
 from assort_stream.learning.evidence import TIMES_BOUGHT, TIMES_SHOWN, Evidence
-from assort_stream.learning.posterior import Posterior
+from assort_stream.learning.posterior import FactorPosterior
 from assort_stream.messages.updates import Item, Placement
 from assort_stream.models.learned_keys import LearnedKeys, RunKind
 from assort_stream.models.redis_connection import RedisConnection
@@ -50,7 +50,7 @@ def learned_state(
         if stored:
             stored.refresh(client)
     evidence = stored.evidence if stored else Evidence()
-    posterior, totals = Posterior.fit(*evidence.counts()), evidence.totals
+    posterior, totals = FactorPosterior.fit(*evidence.counts()), evidence.totals
     factors, spread = posterior.means / posterior.prior_mean, posterior.shapes**-0.5
     sureness = np.log(factors) / spread
     ranked = np.argsort(-sureness)

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from assort_stream.catalog.snapshot import Snapshot
-from assort_stream.learning.posterior import Posterior
+from assort_stream.learning.posterior import FactorPosterior
 from assort_stream.solver.overrides import weights_at
 from assort_stream.solver.probe import Preferences
 
@@ -25,7 +25,7 @@ def priced_in_order(items: list[int], customer: Preferences, snapshot: Snapshot)
 
 
 def priced_as_learned(
-    items: list[int], loaded: Preferences, posterior: Posterior, snapshot: Snapshot
+    items: list[int], loaded: Preferences, posterior: FactorPosterior, snapshot: Snapshot
 ) -> tuple[Priced, list[float]]:
     """At the posterior's mean, and with the exposures of the items and of buying nothing."""
     price, ids, mean = snapshot.prices.data, snapshot.vocabulary.ids, posterior.means.data

@@ -1,4 +1,4 @@
-"""Keep visiting the shop in ../shop, and buying, through assort_stream.Client: python shoppers.py"""
+"""Keep visiting the shop in ../shop, and buying, with assort_stream.Client: python shoppers.py"""
 
 import random
 import time

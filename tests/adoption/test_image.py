@@ -98,7 +98,9 @@ def test_the_trace_shows_a_childs_writes_and_not_its_reads(tmp_path):
     assert written(tmp_path / "trace") == {tmp_path / "made", tmp_path / "copy"}
 
 
-def test_the_images_command_serves_without_compiling_and_writes_only_to_its_volume(root, shop, tmp_path):
+def test_the_images_command_serves_without_compiling_and_writes_only_to_its_volume(
+    root, shop, tmp_path
+):
     final, port, trace = stages(root)[1], free_port(), tmp_path / "trace"
     variables = shop.variables | final.variables
     variables["PATH"] = variables["PATH"].replace("$PATH", os.environ["PATH"])

@@ -1,7 +1,8 @@
 import numpy as np
+import pytest
 
 from benchmarks.baselines import mnl_bandit
-from benchmarks.markets import SLOTS, Market
+from benchmarks.markets import Market
 
 
 def test_learning_closes_most_of_the_gap_to_the_optimum():
@@ -10,10 +11,8 @@ def test_learning_closes_most_of_the_gap_to_the_optimum():
     assert 0.95 < np.mean((market.learn(market.mnl, 0) / market.optima())[-80:]) <= 1 + 1e-9
 
 
-def test_the_baselines_learn_too():
-    market = Market.unknown(0, 30, 20_000)
-    blind = 50 * (market.optima() - market.fixed(market.mnl, market.loaded)).sum()
-    for policy in (mnl_bandit.thompson, mnl_bandit.ucb):
-        assert (
-            0 < mnl_bandit.regret(policy, market.prices, market.truths[0], SLOTS, 20_000, 1) < blind
-        )
+@pytest.mark.parametrize("policy", [mnl_bandit.thompson, mnl_bandit.ucb])
+def test_the_baselines_learn_too(policy):
+    prices, truth = np.array([1.0, 0.8]), np.array([0.05, 0.9])
+    blind = 10_000 * (0.8 * 0.9 / 1.9 - 0.05 / 1.05)  # always showing the dearer item
+    assert 0 < mnl_bandit.regret(policy, prices, truth, 1, 10_000, seed=1) < blind / 4

@@ -4,7 +4,7 @@ from scipy.optimize import minimize
 
 from assort_stream.learning.attribution import Shown, observe
 from assort_stream.learning.evidence import NOTHING, Evidence, Observations
-from assort_stream.learning.posterior import Posterior
+from assort_stream.learning.posterior import FactorPosterior
 
 
 def add(evidence, news, half_life=1e12):
@@ -25,7 +25,7 @@ def test_one_pass_agrees_with_the_maximum_likelihood_fit(scale):
     utilities = np.log(np.c_[truth[shelves], np.ones(len(shelves))])
     choices = (utilities + random.gumbel(size=utilities.shape)).argmax(axis=1)
     for part in np.split(np.arange(len(shelves)), 20):
-        posterior, answers = Posterior.fit(*evidence.counts()), []
+        posterior, answers = FactorPosterior.fit(*evidence.counts()), []
         for shelf in shelves[part]:
             exposures = posterior.exposures([0.3] * 3 + [1], 1 + 0.3 * posterior.means[shelf].sum())
             answers.append(Shown(1.0, "s", "e", [ids[i] for i in shelf], exposures))
@@ -37,7 +37,7 @@ def test_one_pass_agrees_with_the_maximum_likelihood_fit(scale):
         return np.mean(np.log(np.exp(table).sum(axis=1)) - table[np.arange(len(table)), choices])
 
     fitted = np.exp(minimize(loss, np.log(truth)).x)
-    assert 0.3 * Posterior.fit(*evidence.counts()).means == pytest.approx(fitted, rel=0.06)
+    assert 0.3 * FactorPosterior.fit(*evidence.counts()).means == pytest.approx(fitted, rel=0.06)
 
 
 def test_evidence_fades_by_its_half_life_in_whichever_order_it_comes():
@@ -53,4 +53,6 @@ def test_a_sudden_change_outweighs_a_long_record():
     evidence = Evidence()
     for time in range(1, 330):
         add(evidence, sales(time, a=30 if time < 300 else 3, b=30, c=30), half_life=100)
-    assert Posterior.fit(*evidence.counts()).means == pytest.approx([0.03, 0.3, 0.3], abs=0.03)
+    assert FactorPosterior.fit(*evidence.counts()).means == pytest.approx(
+        [0.03, 0.3, 0.3], abs=0.03
+    )

@@ -10,7 +10,7 @@ from assort_stream.catalog.state import Catalog
 from assort_stream.catalog.vocabulary import Vocabulary
 from assort_stream.errors import BadInput
 from assort_stream.learning.assignment import hash_visitor
-from assort_stream.learning.posterior import Posterior
+from assort_stream.learning.posterior import FactorPosterior
 from assort_stream.messages.records import CustomerRecord, SegmentRecord
 from assort_stream.messages.sessions import Session
 from assort_stream.messages.updates import update_of
@@ -56,7 +56,7 @@ def test_factors_multiply_shared_and_personal_weights(placement, seed):
     own = {"h": 3.0, "a": 0.0, "unknown": 5.0}
     store = Store(placement | {"learn": {}}, own=own)
     means = np.random.default_rng(seed).lognormal(size=len(PRICES))
-    posterior = Posterior(np.ones(8), means, np.zeros(8), no_purchase=0.5)
+    posterior = FactorPosterior(np.ones(8), means, np.zeros(8), no_purchase=0.5)
     weights = {item: (LOADED | own)[item] * f for item, f in zip(PRICES, means, strict=True)}
 
     def revenue(items):
@@ -83,7 +83,7 @@ def test_products_with_no_weight_are_tried_but_do_not_take_over_the_shelf():
     new = {f"new{n}": 9 for n in range(500)}
     store = Store({"id": "shelf", "capacity": {"max_items": 6}, "learn": {}}, prices=PRICES | new)
     prices, random = store.snapshot.prices, np.random.default_rng(0)
-    posterior = Posterior.blank().spread([], len(prices))
+    posterior = FactorPosterior.blank().spread([], len(prices))
     tried = [
         new.keys() & store.ask("shelf", Draw(posterior, prices, random)).items for _ in range(200)
     ]

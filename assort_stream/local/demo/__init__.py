@@ -59,7 +59,7 @@ def run(synthetic: bool) -> None:
         with _step("Started a learner"):
             learner = stack.enter_context(LearnerProgram(scratch / "learner.log", variables))
             learner.wait_until(learner.is_ready, 300)
-        learning.play(servers.settings, verifier, visits=6_000 if synthetic else 48_000)
+        learning.play(servers.settings, verifier, visits_per_row=1_500 if synthetic else 6_000)
     say()
     say(f"Every checked answer was right{' (synthetic data)' if synthetic else ''}.", "bold green")
 

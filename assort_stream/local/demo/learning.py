@@ -3,10 +3,9 @@
 from contextlib import closing
 from heapq import nlargest
 from random import Random
+from statistics import fmean
 from time import monotonic, sleep
 from typing import Any
-
-import numpy as np
 
 from assort_stream.errors import AssortError
 from assort_stream.local.shoppers import Shoppers, SimulatedVisit, Tastes
@@ -28,7 +27,7 @@ PLACEMENTS = [
     Placement(id="learning", capacity=_SHELF, learn=Learn(window_seconds=0.5)),
     Placement(id=SPLIT, split=tuple(Arm(placement=name, share=0.5) for name in _ARMS)),
 ]
-_ROWS, _AT_ONCE = 8, 250
+_LEAST_ROWS, _MOST_ROWS, _AT_ONCE = 8, 20, 250
 _LEAST_ROW_SECONDS = 1.5  # so that feedback has time to come round, however fast the machine
 _PATIENCE_SECONDS = 120
 
@@ -44,29 +43,20 @@ def other_tastes(verifier: Verifier) -> Tastes:
     return {item: scale * weight for item, weight in tastes.items()}
 
 
-def play(settings: Connection, verifier: Verifier, visits: int) -> None:
+def play(settings: Connection, verifier: Verifier, visits_per_row: int) -> None:
+    """It goes on until the experiment has a verdict. The interval allows looking that often."""
     editing.publish(settings, *PLACEMENTS)
-    tastes, rows, count = other_tastes(verifier), [], 0
-    with (
-        closing(Shoppers(settings, verifier.prices, seed=0)) as shoppers,
-        console.status("") as status,
-    ):
+    tastes, rows = other_tastes(verifier), []
+    with closing(Shoppers(settings, verifier.prices, seed=0)) as shoppers:
         shoppers.wait_for(SPLIT)
-        for _ in range(_ROWS):
-            made: list[SimulatedVisit] = []
-            for _ in range(batches := visits // _ROWS // _AT_ONCE):
-                due = monotonic() + _LEAST_ROW_SECONDS / batches
-                made += shoppers.visit(SPLIT, tastes, _AT_ONCE)
-                status.update(f"{count + len(made):,} simulated visits")
-                sleep(max(due - monotonic(), 0))
-            count += len(made)
-            fixed, learning = (
-                np.mean([v.expected_revenue for v in made if v.answer.variant == arm])
-                for arm in _ARMS
-            )
-            rows.append((f"{count:,}", f"{fixed:.2f}", f"{learning:.2f}", learning / fixed))
-        status.update("Waiting for the learner to count the last orders")
-        results = _results(settings, shoppers.orders)
+        for number in range(1, _MOST_ROWS + 1):
+            with console.status(f"{(count := number * visits_per_row):,} simulated visits"):
+                fixed, learning = _revenues(shoppers, tastes, visits_per_row)
+                rows.append((f"{count:,}", f"{fixed:.2f}", f"{learning:.2f}", learning / fixed))
+                if number >= _LEAST_ROWS:
+                    results = _results(settings, shoppers.orders)
+                    if results["arms"][1]["result"] == "better":
+                        break
     say()
     say("SIMULATED shoppers, whose tastes are not the log's: expected revenue a visit", "bold")
     longest = max(row[-1] for row in rows)
@@ -81,7 +71,18 @@ def play(settings: Connection, verifier: Verifier, visits: int) -> None:
         say(sentence)
 
 
+def _revenues(shoppers: Shoppers, tastes: Tastes, visits: int) -> list[float]:
+    """Each arm's expected revenue a visit, over so many more visits."""
+    made: list[SimulatedVisit] = []
+    while len(made) < visits:
+        due = monotonic() + _LEAST_ROW_SECONDS * _AT_ONCE / visits
+        made += shoppers.visit(SPLIT, tastes, _AT_ONCE)
+        sleep(max(due - monotonic(), 0))
+    return [fmean(v.expected_revenue for v in made if v.answer.variant == arm) for arm in _ARMS]
+
+
 def _results(settings: Connection, orders: int) -> dict[str, Any]:
+    """Once the learner has counted all of these orders."""
     view, deadline = CatalogView.read(settings, ["placement:"]), monotonic() + _PATIENCE_SECONDS
     while monotonic() < deadline:
         results = experiment(settings, view, SPLIT)
