@@ -63,7 +63,7 @@ class Batcher:
             len(waiting) >= self._most_waiting or now - waiting[0][0].arrived_at > self._patience
         ):
             return self._overloaded
-        entry = Call(body, headers, now), self._loop.create_future()
+        entry: _Waiting = Call(body, headers, now), self._loop.create_future()
         waiting.append(entry)
         if not self._is_busy:
             self._is_busy = True

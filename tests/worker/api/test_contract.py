@@ -20,9 +20,9 @@ from tests.worker.api.calls import TOKEN, call
 pytestmark = pytest.mark.xdist_group("api")
 
 NO_BROKER = f"{HOST}:{free_port()}"
-# A valid session may name a placement that does not exist, and a schema cannot bound a price that is
-# written as a string. The worker also takes more than the schemas promise: it ignores an optional
-# field that it cannot use.
+# A valid session may name a placement that does not exist, and a schema cannot bound a price that
+# is written as a string. The worker also takes more than the schemas promise: it ignores an
+# optional field that it cannot use.
 SCHEMATHESIS = """
 [checks]
 positive_data_acceptance.expected-statuses = ["2xx", "422"]
