@@ -10,30 +10,20 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from itertools import cycle
 from pathlib import Path
-from random import Random
 from statistics import median
-from tempfile import TemporaryDirectory
 from time import perf_counter
 
 import numpy as np
 
 from assort_stream import Client
-from assort_stream.local.demo import TA_FENG_NESTED
-from assort_stream.local.servers import HOST, Program, free_port, is_listening, start_valkey
-from assort_stream.offline import datasets
-from assort_stream.offline.options import Options
-from assort_stream.offline.prepare import prepare
-from assort_stream.ops.prepared import read_prepared
+from assort_stream.local.servers import HOST, Program, free_port, is_listening
 from assort_stream.settings import Connection
 from benchmarks import report
 from benchmarks.http_load import closed_loop, request_for
-from benchmarks.rig import PATIENCE_SECONDS, Rig
-from benchmarks.shops import stock_up
-from tests.support.apache_kafka import ApacheKafka
+from benchmarks.testbed import Row, table, testbed, wait_for_files
 
 _TOKEN = "benchmark"
 _CONNECTIONS = 64
-Row = tuple[str, str, str]
 
 
 @dataclass(frozen=True)
@@ -45,32 +35,16 @@ class Turns:
 
 def run(quick: bool) -> str:
     turns = Turns(2, 100, 0.5) if quick else Turns()
-    with ExitStack() as stack:
-        folder = Path(stack.enter_context(TemporaryDirectory()))
-        log = datasets.synthetic_log(folder / "log.csv") if quick else datasets.ta_feng()
-        prepare(log, folder / "shop", Options() if quick else TA_FENG_NESTED)
-        prepared, redis_port = read_prepared(folder / "shop"), free_port()
-        valkey = stack.enter_context(start_valkey(folder, redis_port))
-        valkey.wait_until(lambda: is_listening(redis_port))
-        broker = stack.enter_context(ApacheKafka(folder, java_options=()))
-        shop = Connection.load(
-            kafka_bootstrap=broker.bootstrap,
-            redis_url=f"redis://{HOST}:{redis_port}",
-            connect_timeout=60,
-        )
-        stock_up(shop, prepared, 1)
-        customers = [name for kind, name in prepared.models if kind == "customer"]
-        Random(0).shuffle(customers)
-        rig, port = Rig(stack, shop, customers, folder), free_port()
+    with testbed(quick) as bed:
+        rig, port, customers = bed.rig("api"), free_port(), bed.customers
         with rig.worker(f"--api-port={port}", f"--api-token={_TOKEN}") as worker:
-            overlay = 'assort_index_sets{tier="overlay"}'
-            worker.wait_until(lambda: worker.metric(overlay) < 4_096, PATIENCE_SECONDS)
-            under_load = _under_load(port, customers, turns, folder)  # warms the broker's JIT too
+            wait_for_files(worker)
+            under_load = _under_load(port, customers, turns, bed.folder)  # warms the broker too
             alone = _alone(rig.settings, port, cycle(customers), turns)
             worker.wait_until(lambda: not worker.metric("assort_api_buffer_bytes"))
             if worker.metric("assort_api_dropped"):
                 raise AssertionError("some answers were not published")
-    return report.table(["Measure", "Result", "Against"], alone + under_load)
+    return table(alone + under_load)
 
 
 def _alone(shop: Connection, port: int, customers: Iterator[str], turns: Turns) -> list[Row]:

@@ -2,23 +2,32 @@
 
 from functools import cache
 
-from prometheus_client import REGISTRY, Counter, Gauge
+from prometheus_client import CollectorRegistry, Counter, Gauge
 
 from assort_stream.worker.histogram import BatchHistogram
 
-_RESPONSES = Counter("assort_api_responses", "Responses, by route and status.", ["route", "status"])
+OWN = CollectorRegistry(auto_describe=True)  # it joins the worker's when the API starts
+
+_RESPONSES = Counter(
+    "assort_api_responses", "Responses, by route and status.", ["route", "status"], registry=OWN
+)
 _DROPPED = Counter(
-    "assort_api_dropped_answers", "Answers that were given but never published.", ["cause"]
+    "assort_api_dropped_answers",
+    "Answers that were given but never published.",
+    ["cause"],
+    registry=OWN,
 )
 DROPPED = {cause: _DROPPED.labels(cause) for cause in ("full", "too_large", "shutdown")}
-BUFFER_BYTES = Gauge("assort_api_buffer_bytes", "Memory taken by answers that wait for Kafka.")
-CONNECTIONS = Gauge("assort_api_connections", "Open connections.")
+BUFFER_BYTES = Gauge(
+    "assort_api_buffer_bytes", "Memory taken by answers that wait for Kafka.", registry=OWN
+)
+CONNECTIONS = Gauge("assort_api_connections", "Open connections.", registry=OWN)
 LATENCY = BatchHistogram(
     "assort_api_latency_seconds",
     "From a session's arrival to its answer.",
     buckets=(0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 2.5),
 )
-REGISTRY.register(LATENCY)
+OWN.register(LATENCY)
 
 
 @cache

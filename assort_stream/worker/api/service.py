@@ -6,6 +6,7 @@ from contextlib import closing
 from threading import Event, Thread
 
 import structlog
+from prometheus_client import REGISTRY
 
 from assort_stream.models.source import Models
 from assort_stream.settings import Settings
@@ -56,6 +57,7 @@ class Api(Thread):
         return None
 
     def start(self) -> None:
+        REGISTRY.register(metrics.OWN)
         self._outbox.start()
         super().start()
 
