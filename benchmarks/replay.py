@@ -17,12 +17,12 @@ from scipy.sparse import csr_matrix
 from threadpoolctl import threadpool_limits
 
 from assort_stream.offline.datasets import synthetic_log, ta_feng
-from assort_stream.offline.evaluation.baskets import held_out_baskets, play
+from assort_stream.offline.evaluation.baskets import Basket, held_out_baskets, play
 from assort_stream.offline.evaluation.holdout import Split, split_lines
 from assort_stream.offline.evaluation.replay import BEST_SELLERS, BUY_AGAIN, FOR_YOU, replay
 from assort_stream.offline.evaluation.scores import score_models
 from assort_stream.offline.evaluation.shelves import Shelf, best_sellers, for_you
-from assort_stream.offline.evaluation.visits import Visit, top_items
+from assort_stream.offline.evaluation.visits import top_items
 from assort_stream.offline.fitting.fit import fit_log
 from assort_stream.offline.fitting.model import decay, numbers
 from assort_stream.offline.logs.purchases import read_sales
@@ -31,6 +31,7 @@ from assort_stream.offline.sales import Sales
 from assort_stream.offline.writing import as_written
 
 SLOTS = Options.shelf_size
+_CUSTOMERS_AT_ONCE = 500
 COUNTS, ALS = "for-you with `--fit counts`", "ALS from implicit, tuned"
 
 
@@ -80,7 +81,10 @@ def _measure(log: Path, quick: bool) -> dict[str, str]:
     fit = fit_log(sales, Options())
     replayed = replay(split, as_written(fit.model), SLOTS)
     everyone = replayed.audiences[0]
-    peers = {COUNTS: for_you(prices, as_written(fit.counts), SLOTS), ALS: _als(sales, settings)}
+    peers = {
+        COUNTS: for_you(prices, as_written(fit.counts), SLOTS),
+        ALS: _als(sales, settings, everyone.baskets),
+    }
     outcomes = {name: play(shelf, everyone.baskets, prices) for name, shelf in peers.items()}
     everyone = replace(everyone, outcomes=everyone.outcomes | outcomes)
     scores = score_models(fit, split.later)
@@ -106,12 +110,13 @@ def _tune(validation: Split, choices: dict[str, tuple[Any, ...]]) -> AlsSettings
     for name, values in choices.items():
         for settings in [best, *(replace(best, **{name: value}) for value in values)]:
             if settings not in caught:
-                caught[settings] = play(_als(sales, settings), baskets, prices).revenue.sum()
+                shelf = _als(sales, settings, baskets)
+                caught[settings] = play(shelf, baskets, prices).revenue.sum()
         best = max(caught, key=caught.__getitem__)
     return best
 
 
-def _als(sales: Sales, settings: AlsSettings) -> Shelf:
+def _als(sales: Sales, settings: AlsSettings, baskets: list[Basket]) -> Shelf:
     known = sales.purchases.filter(pl.col("customer") >= 0)
     popular = best_sellers(sales, SLOTS)
     if known.is_empty():
@@ -126,11 +131,12 @@ def _als(sales: Sales, settings: AlsSettings) -> Shelf:
     with threadpool_limits(1, "blas"):  # implicit runs threads of its own
         model = AlternatingLeastSquares(settings.factors, settings.regularization, random_state=0)
         model.fit(confidence, show_progress=False)
-    worth = sales.items["price"].to_numpy() ** settings.price_power
-
-    def shelf(visit: Visit) -> list[int]:
-        if visit.customer is None:
-            return popular(visit)
-        return top_items(worth * (model.item_factors @ model.user_factors[visit.customer]), SLOTS)
-
-    return shelf
+    worth = sales.items["price"].to_numpy().astype(np.float32) ** settings.price_power
+    items = (model.item_factors * worth[:, None]).T
+    asked = np.unique([each.visit.customer for each in baskets if each.visit.customer is not None])
+    shelves: dict[int | None, list[int]] = {}
+    for start in range(0, len(asked), _CUSTOMERS_AT_ONCE):
+        block = asked[start : start + _CUSTOMERS_AT_ONCE]
+        for who, scores in zip(block.tolist(), model.user_factors[block] @ items, strict=True):
+            shelves[who] = top_items(scores, SLOTS)
+    return lambda visit: shelves.get(visit.customer) or popular(visit)

@@ -20,7 +20,7 @@ class Score:
 
 
 def score_models(fit: SalesFit, later: pl.DataFrame) -> list[Score]:
-    """Each level of the counts fit, then the boosted fit if there is one.
+    """Each level of the counts fit, then the recency fit if there is one.
 
     It is the chance of the item given that something was bought: a sales log shows no other case.
     """
@@ -31,7 +31,7 @@ def score_models(fit: SalesFit, later: pl.DataFrame) -> list[Score]:
     if len(counts.customers):
         chances["Personal"] = _personal_chances(counts, later)
     if not fit.fallback:
-        chances["Boosted"] = _personal_chances(fit.model, later)
+        chances["With recency"] = _personal_chances(fit.model, later)
     person = numbers(later["person"])
     return [_score(name, each, chances["Shop"], person) for name, each in chances.items()]
 

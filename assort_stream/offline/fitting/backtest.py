@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
+from assort_stream.offline.fitting.correction import Examples
 from assort_stream.offline.fitting.features import describe
 from assort_stream.offline.fitting.model import Numbers, numbers
 from assort_stream.offline.fitting.shrinkage import fit_sales
-from assort_stream.offline.fitting.trees import Examples
 from assort_stream.offline.sales import Sales
 
 _PAIRS = 30_000  # about as many as are kept of those not bought again, and of those that were

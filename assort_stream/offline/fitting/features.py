@@ -1,6 +1,6 @@
 """What a log says, on one day, about each item and about each item that a customer has bought.
 
-Most features are ratios, so that they mean the same on the earlier days that trees learn from.
+Most features are ratios, so that they mean the same on the earlier days that are learned from.
 """
 
 from dataclasses import dataclass

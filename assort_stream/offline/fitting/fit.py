@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, replace
 
-from assort_stream.offline.fitting.boosting import fit_boosted
 from assort_stream.offline.fitting.model import FittedModel
+from assort_stream.offline.fitting.recency import fit_recency
 from assort_stream.offline.fitting.related import related_items
 from assort_stream.offline.fitting.shrinkage import fit_sales
 from assort_stream.offline.options import Options
@@ -20,7 +20,7 @@ class SalesFit:
     def method(self) -> str:
         if self.fallback:
             return f"purchase counts alone, as {self.fallback}"
-        return "purchase counts, corrected by boosted trees for recency, habit and trend"
+        return "purchase counts, corrected for recency, habit and trend"
 
 
 def fit_log(sales: Sales, options: Options) -> SalesFit:
@@ -32,10 +32,10 @@ def fit_log(sales: Sales, options: Options) -> SalesFit:
         fallback = "the log has no usable dates (see --column date=NAME and --date-order)"
     elif sales.customers.is_empty():
         fallback = "the log names no customers (see --column customer=NAME)"
-    elif boosted := fit_boosted(sales, counts):
-        model = boosted
+    elif corrected := fit_recency(sales, counts):
+        model = corrected
     else:
-        fallback = "the log is too small or too steady for boosted trees to predict it better"
+        fallback = "the log is too small or too steady for recency and trend to predict it better"
     return SalesFit(with_related(model, sales), counts, fallback)
 
 

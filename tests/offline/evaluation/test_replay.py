@@ -69,9 +69,9 @@ def test_the_rules_catch_what_a_plain_replay_of_the_rows_catches(evaluation, cha
     assert outcomes[BEST_SELLERS].revenue.sum() == pytest.approx(as_guests)
 
 
-def test_where_habits_change_the_boosted_fit_beats_the_counts_and_the_rule(evaluation):
-    *_, personal, boosted = evaluation.scores
-    assert boosted.gain - boosted.margin > personal.gain + personal.margin
+def test_where_habits_change_the_recency_fit_beats_the_counts_and_the_rule(evaluation):
+    *_, personal, recency = evaluation.scores
+    assert recency.gain - recency.margin > personal.gain + personal.margin
     assert evaluation.replay.audiences[0].revenue_over(BUY_AGAIN).interval[0] > 1.1
     assert evaluation.replay.verdict()[0].startswith('for-you beats "buy again"')
     assert evaluation.replay.cart_lift.interval[0] > 1.4

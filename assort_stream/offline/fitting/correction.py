@@ -1,0 +1,65 @@
+"""What a learner is given, and what it returns: factors on an expected number of purchases."""
+
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, fields
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from assort_stream.offline.fitting.features import Matrix
+from assort_stream.offline.fitting.model import Floats, Numbers
+
+_FACTORS = (1e-3, 1e2)
+
+
+@dataclass(frozen=True)
+class Examples:
+    features: Matrix
+    expected: Floats
+    bought: Numbers
+    importance: Floats
+    group: Numbers  # the rows of one customer, or of one item, are not independent
+
+    @classmethod
+    def joined(cls, parts: Sequence["Examples"]) -> "Examples":
+        """Without the rows of which nothing was expected, since no factor changes those."""
+        usable = np.concatenate([part.expected > 1e-9 for part in parts])
+        columns = ([getattr(part, field.name) for part in parts] for field in fields(cls))
+        return cls(*(np.concatenate(column)[usable] for column in columns))
+
+    def as_ratios(self) -> tuple[Floats, Floats]:
+        """Targets and sample weights.
+
+        A Poisson regression with an offset is one of the ratio, weighted by what was expected.
+        """
+        importance = self.importance / np.average(self.importance, weights=self.expected)
+        return self.bought / self.expected, self.expected * importance
+
+
+@dataclass(frozen=True)
+class Correction:
+    """With no `predict`, every factor is 1."""
+
+    predict: Callable[[Matrix], Floats] | None = None
+    gain: float = 0.0  # in log-likelihood, over all the examples
+
+    def factors(self, features: Matrix) -> Floats:
+        if self.predict is None:
+            return np.ones(len(features))
+        with one_thread():
+            return np.clip(self.predict(features), *_FACTORS, dtype=np.float64)
+
+
+def likelihood_gains(bought: Numbers, expected: Floats, factors: Floats) -> Floats:
+    """What each factor adds to the Poisson log-likelihood."""
+    return bought * np.log(factors) - expected * (factors - 1)
+
+
+def one_thread() -> AbstractContextManager[object]:
+    """More would add numbers up in an order that depends on the number of cores.
+
+    It holds for the libraries that are loaded by now, so import scikit-learn first.
+    """
+    limits: AbstractContextManager[object] = threadpool_limits(1)
+    return limits
