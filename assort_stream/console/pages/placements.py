@@ -1,0 +1,59 @@
+"""The placements, in words."""
+
+from typing import Any
+
+from assort_stream.catalog.splits import arm_problems
+from assort_stream.console.catalog import CatalogDigest
+from assort_stream.console.pages.live import totals_of, window_start
+from assort_stream.console.pages.query import Query
+from assort_stream.console.pages.templates import counted
+from assort_stream.console.sources import Sources
+from assort_stream.messages.updates import Capacity, Placement
+
+_LIMITS_NAMED = 3
+
+
+def placements(sources: Sources, _: Query) -> dict[str, Any]:
+    digest = sources.catalog.digest
+    rows = [
+        {"placement": each, "rules": _rules(each, digest), "problems": _problems(each, digest)}
+        for each in digest.placements.values()
+    ]
+    start = window_start(sources)
+    return {"rows": rows, "start": start, "totals": totals_of(sources.traffic.since(start))}
+
+
+def _rules(placement: Placement, digest: CatalogDigest) -> str:
+    if placement.split:
+        arms = ", ".join(f"{arm.share:.0%} see {arm.variant}" for arm in placement.split)
+        return f"A split of the visitors: {arms}"
+    if placement.capacity:
+        return _capacity_rules(placement.capacity)
+    sets = counted(digest.collections.get(placement.collection, 0), "set")
+    return f"The best of {sets} in the collection {placement.collection}"
+
+
+def _capacity_rules(capacity: Capacity) -> str:
+    most, limits, reference = capacity.max_items, capacity.category_limits, capacity.reference
+    if most is None:
+        rules = ["Any number of products"]
+    else:
+        rules = [f"{'A full shelf of' if capacity.fill else 'Up to'} {counted(most, 'product')}"]
+    if capacity.min_items:
+        rules.append(f"at least {capacity.min_items:,}")
+    if len(limits) > _LIMITS_NAMED:
+        rules.append(f"limits on {len(limits):,} categories")
+    else:
+        rules += [f"at most {limit:,} from {category}" for category, limit in limits.items()]
+    if reference.kept:
+        rules.append(f"keeping {reference.kept:,} of {len(set(reference.items)):,} preferred")
+    return ", ".join(rules)
+
+
+def _problems(placement: Placement, digest: CatalogDigest) -> list[str]:
+    problems = list(arm_problems(placement, digest.placements).values())
+    if not (placement.split or placement.capacity or placement.collection in digest.collections):
+        problems.append("it has no sets, so its answers are empty")
+    if placement.unusable_fields:
+        problems.append(f"it ignores {', '.join(placement.unusable_fields)}, and is degraded")
+    return problems
