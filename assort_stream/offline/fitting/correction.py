@@ -48,7 +48,8 @@ class Correction:
         if self.predict is None:
             return np.ones(len(features))
         with one_thread():
-            return np.clip(self.predict(features), *_FACTORS, dtype=np.float64)
+            factors: Floats = np.clip(self.predict(features), *_FACTORS, dtype=np.float64)
+        return factors
 
 
 def likelihood_gains(bought: Numbers, expected: Floats, factors: Floats) -> Floats:
