@@ -107,6 +107,8 @@ def _leftovers(prepared: Prepared, view: CatalogView) -> Iterator[Removal]:
                 needed.update(entity.items)
         elif isinstance(entity, Placement) and entity.capacity:
             needed.update(entity.capacity.reference.items)
+        elif isinstance(entity, Placement):
+            needed.update(item for arm in entity.split or () for item in arm.items or ())
         elif isinstance(entity, Item) and missing:
             items.append(entity.id)
     yield from (Removal(type="item", id=item) for item in items if item not in needed)

@@ -182,7 +182,7 @@ def test_a_worker_follows_what_is_learned_until_it_is_reset(shop, monkeypatch, c
     run("catalog", "set-placement", "home", "--arm=@nothing=.2", "--arm=shelf=0.8")
     shop.model("segment", "default", v0=1.0, weights={"wine": 0.1, "milk": 0.1})
     learner = bench.learner()
-    shop.worker()
+    shop.worker(ASSORT_FEEDBACK_TOPIC=f"{shop.prefix}.absent")  # a worker needs none
     tastes = {"wine": 0.01, "cheese": 2.0}  # cheese has no loaded weight
     with closing(Shoppers(shop.settings, PRICES, seed=0)) as shoppers:
 
