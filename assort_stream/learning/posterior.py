@@ -2,7 +2,7 @@
 
 Factors share a Gamma prior whose mean and shape are fitted to the evidence (empirical Bayes). The
 mean says how far off the loaded purchase rate is, and the shape how well the loaded weights rank
-the items. So a placement whose weights prove right soon stops exploring.
+the items. So a placement whose weights prove poor explores more.
 """
 
 from collections.abc import Sequence
@@ -13,7 +13,8 @@ import numpy as np
 from assort_stream.learning.evidence import Rows
 from assort_stream.solver.probe import Floats
 
-_FIRST_SHAPE, _SHAPES = 1.5, (0.5, 10.0)
+# The items shown most are the best, and so alike. A shape fitted freely would take all for alike.
+_FIRST_SHAPE, _SHAPES = 1.5, (0.5, 2.0)
 _FIRST_SHAPE_WEIGHT = 5.0  # as the squared expected purchases that it takes to outweigh it
 _FITTING_ROUNDS = 6
 # Draws stray only this share of the way from the mean. Plain Thompson sampling explores too much
