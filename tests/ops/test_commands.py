@@ -35,7 +35,7 @@ def printed(shop, *arguments):
 def test_topics_create_is_safe_to_repeat_and_compacts_updates(shop, apache):
     prefix = f"{shop.prefix}x"
     assert shop.run("topics", "create", "--prefix", prefix).stdout.count("created") == 5
-    assert shop.run("topics", "create", ASSORT_PREFIX=prefix).stdout.count("already there") == 4
+    assert shop.run("topics", "create", ASSORT_PREFIX=prefix).stdout.count("already there") == 5
     week = str(7 * 24 * 3600 * 1000)
     expected = {"cleanup.policy": "compact", "min.compaction.lag.ms": week}
     assert shop.configs(f"{prefix}.updates").items() >= expected.items()
