@@ -1,4 +1,4 @@
-"""Run the benchmarks, and write their tables and plots into performance.md."""
+"""Run the benchmarks, and write their tables and plots into the docs."""
 
 import os
 import platform
@@ -13,20 +13,36 @@ import typer
 from assort_stream.errors import AssortError
 from assort_stream.offline.datasets import synthetic_log
 from assort_stream.offline.options import Options
-from benchmarks import building, instances, preparing, report, solver, streaming
+from benchmarks import (
+    api,
+    batches,
+    building,
+    failover,
+    growing,
+    instances,
+    learning,
+    preparing,
+    replay,
+    report,
+    shelves,
+    solver,
+    streaming,
+)
 from benchmarks.instances import WEIGHT_MODELS, Instance
 
-_SOLVER_SECTIONS = ["headline", "sets", "items", "building"]
+_SOLVER_SECTIONS = ["batches", "headline", "sets", "items", "building"]
+_PAGES = {"replay": "evaluating.md", "learning": "learning.md"}  # the rest go in performance.md
 
 
 def main(
     sections: Annotated[list[str] | None, typer.Argument(help="By default, all.")] = None,
     baskets: Annotated[Path | None, typer.Option(help="A log or basket file, for Ta Feng.")] = None,
     min_support: Annotated[int | None, typer.Option(help="For --baskets.")] = None,
+    log: Annotated[Path | None, typer.Option(help="A second log, for batches and replay.")] = None,
     quick: Annotated[bool, typer.Option(help="Tiny sizes, to check the answers only.")] = False,
     out: Annotated[Path | None, typer.Option(help="docs, or build/bench for other data.")] = None,
 ) -> None:
-    """The sections are headline, sets, items, building, worker and preparing."""
+    """An unknown section's name lists them all."""
     folder = out or Path("build/bench" if quick or baskets else "docs")
     scale = solver.QUICK if quick else solver.Scale()
 
@@ -43,12 +59,19 @@ def main(
         return instances.synthetic(WEIGHT_MODELS[0], scale.items, 5, sets)
 
     known: dict[str, Callable[[], str]] = {
+        "batches": lambda: batches.run([*mined(), *instances.from_log(log, scale.customers)]),
         "headline": lambda: f"{solver.headline(mined(), scale, folder)}\n\nOn {_machine()}.",
         "sets": lambda: solver.against_sets(mined(), scale, folder),
         "items": lambda: solver.against_items(mined(), scale, folder),
         "building": lambda: building.run([*mined(), million()]),
         "worker": lambda: streaming.run(quick),
+        "shelves": lambda: shelves.run(quick),
+        "growing": lambda: growing.run(quick),
+        "api": lambda: api.run(quick),
+        "failover": lambda: failover.run(quick),
         "preparing": lambda: preparing.run(quick),
+        "replay": lambda: replay.run(quick, log),
+        "learning": lambda: learning.run(quick),
     }
     if unknown := set(sections or ()) - known.keys():
         raise typer.BadParameter(f"no section {min(unknown)!r}: choose from {', '.join(known)}")
@@ -59,7 +82,7 @@ def main(
             print(body := known[name](), flush=True)
         except AssortError as error:
             raise SystemExit(f"error: {error}") from None
-        report.put_section(folder / "performance.md", name, body)
+        report.put_section(folder / _PAGES.get(name, "performance.md"), name, body)
 
 
 def _machine() -> str:

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
+from random import Random
+from tempfile import TemporaryDirectory
 from typing import Any
 from zipfile import ZipFile
 
@@ -10,10 +12,15 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from assort_stream.messages.fields import DEFAULT
+from assort_stream.messages.records import CustomerRecord, SegmentRecord
+from assort_stream.messages.updates import Assortment, Item
 from assort_stream.offline.datasets import ta_feng
 from assort_stream.offline.logs.baskets import read_baskets
 from assort_stream.offline.mining.itemsets import mine_baskets
 from assort_stream.offline.options import Options
+from assort_stream.offline.prepare import prepare
+from assort_stream.ops.prepared import read_prepared
 from assort_stream.solver.probe import Floats
 
 Sets = list[NDArray[Any]]
@@ -104,6 +111,26 @@ def ta_feng_instances(customers: int) -> list[Instance]:
         )
         for name, options in (("nested", NESTED), ("diverse", DIVERSE))
     ]
+
+
+def from_log(log: Path | None, customers: int) -> list[Instance]:
+    """The sets and the personal models that `prepare` makes of a log, with no flags."""
+    if log is None:
+        return []
+    with TemporaryDirectory() as scratch:
+        prepare(log, Path(scratch), Options())
+        prepared = read_prepared(Path(scratch))
+    prices = {u.id: u.price for u in prepared.updates.values() if isinstance(u, Item)}
+    sets = [list(u.items) for u in prepared.updates.values() if isinstance(u, Assortment)]
+    shop = SegmentRecord.decode(prepared.models["segment", DEFAULT])
+    records = [value for (kind, _), value in prepared.models.items() if kind == "customer"]
+    rows = []
+    for own in map(CustomerRecord.decode, Random(0).choices(records, k=customers)):
+        weights = shop.weights | own.weights
+        scale = shop.v0 / (own.v0 or shop.v0)
+        rows.append([scale * weights.get(item, shop.default_weight) for item in prices])
+    market = np.array(list(prices.values())), np.array(rows), shop.v0
+    return [Instance(log.stem, *market, _numbered(sets, list(prices)))]
 
 
 def _numbered(sets: list[list[str]], names: list[str]) -> Sets:

@@ -5,8 +5,8 @@ which costs more than encoding it. Here `send` opens each partition's batch, and
 transaction needs, and the records that follow are appended to that batch directly.
 """
 
-from collections import defaultdict
-from collections.abc import Iterable
+from collections import defaultdict, deque
+from collections.abc import Sequence
 from time import monotonic, time
 from typing import Any
 
@@ -16,37 +16,30 @@ from assort_stream.transport.partitioner import murmur2
 from assort_stream.transport.topics import Outgoing
 
 
-def send_all(producer: KafkaProducer, records: Iterable[Outgoing]) -> list[Any]:
-    """A future for each record. The records of one partition keep their order."""
-    futures, counts = [], dict[str, int]()
-    queues: dict[tuple[str, int], list[Outgoing]] = defaultdict(list)
-    for record in records:
-        topic, key, value, headers = record
-        if key is None:
-            futures.append(producer.send(topic, value, key, headers))
-            continue
-        if topic not in counts:
-            counts[topic] = len(producer.partitions_for(topic))
-        queues[topic, murmur2(key) % counts[topic]].append(record)
-    for place, queue in queues.items():
-        futures += _send_to(producer, TopicPartition(*place), queue)
-    return futures
-
-
-def _send_to(
-    producer: KafkaProducer, partition: TopicPartition, queue: list[Outgoing]
+def send_all(
+    producer: KafkaProducer, records: Sequence[Outgoing], timestamps_ms: Sequence[int] = ()
 ) -> list[Any]:
-    accumulator, stamp, now = producer._accumulator, int(1000 * time()), monotonic()
-    futures: list[Any] = []
-    while len(futures) < len(queue):
-        topic, key, value, headers = queue[len(futures)]
-        futures.append(producer.send(topic, value, key, headers, partition.partition, stamp))
-        with accumulator._tp_lock(partition):
-            if not (batches := accumulator._batches[partition]):
-                continue  # the I/O thread has already taken it
-            append = batches[-1].try_append
-            for _, key, value, headers in queue[len(futures) :]:
-                if (future := append(stamp, key, value, headers, now)) is None:
-                    break  # the batch is full
-                futures.append(future)
+    """A future for each record, in their order. The timestamps are now, unless they are given."""
+    stamps, futures = timestamps_ms or [int(1000 * time())] * len(records), [None] * len(records)
+    counts = {topic: len(producer.partitions_for(topic)) for topic in {r[0] for r in records}}
+    queues: dict[tuple[str, int], deque[int]] = defaultdict(deque)
+    for at, (topic, key, value, headers) in enumerate(records):
+        if key is None:
+            futures[at] = producer.send(topic, value, key, headers, None, stamps[at])
+        else:
+            queues[topic, murmur2(key) % counts[topic]].append(at)
+    accumulator, now = producer._accumulator, monotonic()
+    for place, queue in queues.items():
+        partition = TopicPartition(*place)
+        while queue:
+            topic, key, value, headers = records[at := queue.popleft()]
+            futures[at] = producer.send(topic, value, key, headers, place[1], stamps[at])
+            with accumulator._tp_lock(partition):
+                batches = accumulator._batches[partition]  # empty if the I/O thread has taken it
+                while batches and queue:
+                    _, key, value, headers = records[at := queue[0]]
+                    futures[at] = batches[-1].try_append(stamps[at], key, value, headers, now)
+                    if futures[at] is None:
+                        break  # the batch is full, so `send` must open another
+                    queue.popleft()
     return futures

@@ -14,7 +14,7 @@ from kafka.errors import KafkaError
 from assort_stream.errors import AssortError, one_line
 from assort_stream.settings import Connection
 from assort_stream.transport import connect
-from assort_stream.transport.partitioner import CompiledPartitioner
+from assort_stream.transport.bulk import send_all
 from assort_stream.transport.records import Outgoing
 from assort_stream.transport.sizes import SizeLimits, size_of
 
@@ -101,7 +101,6 @@ class Outbox(Thread):
         self._limits.refresh()
         producer = connect.producer(
             self._settings,
-            partitioner=CompiledPartitioner(),
             batch_size=min(connect.BATCH_BYTES, min(self._limits.of.values()) // 2),
         )
         try:
@@ -124,8 +123,8 @@ class Outbox(Thread):
             self._on_drop("too_large", len(taken) - len(fitting))
         futures = []
         try:
-            for (topic, key, value, headers), _, timestamp_ms, _ in fitting:
-                futures.append(producer.send(topic, value, key, headers, None, timestamp_ms))
+            records, stamps = [e.record for e in fitting], [e.timestamp_ms for e in fitting]
+            futures = send_all(producer, records, stamps)
             connect.acknowledged(producer, futures)
         finally:
             failed = [e for e, sent in zip(fitting, futures, strict=False) if not sent.succeeded()]

@@ -1,9 +1,5 @@
 """Java's partitioner, compiled. kafka-python's hashes every key byte by byte in Python."""
 
-from typing import Any
-
-from kafka.partitioner import DefaultPartitioner
-
 from assort_stream.solver.compiled import kernel
 
 _MIX, _SEED, _WORD = 0x5BD1E995, 0x9747B28C, 0xFFFFFFFF
@@ -22,11 +18,3 @@ def murmur2(key: bytes) -> int:
         state = state * _MIX & _WORD
     state = (state ^ state >> 13) * _MIX & _WORD
     return (state ^ state >> 15) & 0x7FFFFFFF
-
-
-class CompiledPartitioner(DefaultPartitioner):  # type: ignore[misc]
-    def partition(self, topic: str, key: Any, raw_key: bytes | None, *rest: Any) -> Any:
-        if raw_key is None:
-            return super().partition(topic, key, raw_key, *rest)
-        cluster = rest[-1]
-        return murmur2(raw_key) % len(cluster.partitions_for_topic(topic))

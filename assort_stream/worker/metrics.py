@@ -1,9 +1,11 @@
 """The Prometheus metrics. Every label takes one of a few fixed values."""
 
-from collections.abc import Iterable
+import collections
+from collections.abc import Iterable, Sequence
 
 from prometheus_client import REGISTRY, Counter, Gauge, Histogram, disable_created_metrics
 
+from assort_stream.messages.sessions import Answer
 from assort_stream.worker.histogram import BatchHistogram
 
 disable_created_metrics()
@@ -77,3 +79,14 @@ def count_build(seconds: float | None) -> None:
     BUILDS["failed" if seconds is None else "ok"].inc()
     if seconds is not None:
         BUILD_SECONDS.observe(seconds)
+
+
+def count_answers(answers: Sequence[Answer]) -> None:
+    for (status, model), count in collections.Counter(
+        [(a.status, a.model) for a in answers]
+    ).items():
+        EVENTS[status].inc(count)
+        MODELS[model].inc(count)
+    REVENUE.inc(sum([answer.expected_revenue for answer in answers]))
+    if degraded := sum([answer.degraded for answer in answers]):
+        DEGRADED.inc(degraded)

@@ -1,6 +1,5 @@
 """The records that one batch sends: results and dead letters."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from time import time
 
@@ -50,13 +49,7 @@ class Outputs:
         self._refusals.append((event, cause))
 
     def count_delivered(self) -> None:
-        answers = self._answers
-        for (status, model), count in Counter([(a.status, a.model) for a in answers]).items():
-            metrics.EVENTS[status].inc(count)
-            metrics.MODELS[model].inc(count)
-        metrics.REVENUE.inc(sum([answer.expected_revenue for answer in answers]))
-        if degraded := sum([answer.degraded for answer in answers]):
-            metrics.DEGRADED.inc(degraded)
+        metrics.count_answers(self._answers)
         if self._refusals:
             metrics.EVENTS["dead_letter"].inc(len(self._refusals))
             first, cause = self._refusals[0]

@@ -15,9 +15,7 @@ from assort_stream.catalog.vocabulary import Vocabulary
 from assort_stream.checks.run import log_findings
 from assort_stream.models.source import Models
 from assort_stream.models.store import ModelStore
-from assort_stream.serving.warm import warm_kernels
 from assort_stream.settings import Settings
-from assort_stream.transport.partitioner import murmur2
 from assort_stream.transport.registry import decoder_for
 from assort_stream.worker import health, logs, metrics
 from assort_stream.worker.api_port import listen_for_api
@@ -25,6 +23,7 @@ from assort_stream.worker.follower import Follower
 from assort_stream.worker.lag import watch_lag
 from assort_stream.worker.loop import Loop
 from assort_stream.worker.replica import Replica
+from assort_stream.worker.warm import warm_worker
 
 log = structlog.get_logger()
 
@@ -95,8 +94,7 @@ def serve(
         log.info("starting", version=__version__, port=listener.getsockname()[1])
         log_findings(settings, lambda: follower.snapshot, stop)
         try:
-            warm_kernels()
-            murmur2(b"")
+            warm_worker()
             gc.freeze()
             if api:
                 api.warm.set()

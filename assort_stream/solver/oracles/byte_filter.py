@@ -8,7 +8,7 @@ reaches their target. K only rises and gains only fall with it, so no better set
 
 from collections.abc import Callable
 from math import inf
-from typing import Any
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
@@ -32,6 +32,43 @@ _UNITS = 128.0  # of v₀K; a byte holds 255, so K can double before the bytes a
 _SEEDS = 6  # heads of each of two kinds that are tried for a first K
 _AHEAD = 48
 _MAX_BITS = np.float64(MAX_NUMBER).view(np.uint64)  # a negative float or NaN is above it too
+
+
+class _Problem(NamedTuple):
+    groups: Groups
+    alive: Flags
+    positions: Positions
+    prices: Floats
+    matrix: Floats
+    no_purchases: Floats
+    table: Floats  # this and `scratch` are working space for `best_member`
+    scratch: Floats
+
+
+class _Best(NamedTuple):
+    """For each row of the matrix, its best set so far."""
+
+    revenues: Floats
+    groups: Offsets
+    members: Offsets
+
+
+class _Lanes(NamedTuple):
+    units: Bytes  # [item, lane], each item's in one cache line
+    targets: Bytes
+    thresholds: Floats  # at which the units were worked out
+    scales: Floats
+    misses: Offsets  # heads that passed the filter since then, in vain
+    own: Floats  # one customer's weights for the items in use
+    packed: NDArray[np.uint64]  # eight lanes' units for each item
+
+
+class _Seeds(NamedTuple):
+    """Likely groups: those that won for earlier customers, and those that hold each item."""
+
+    recent: Positions
+    start: Offsets
+    holders: Positions
 
 
 def _lanes_reaching(
@@ -85,21 +122,76 @@ def _units(price: float, weight: float, threshold: float, scale: float) -> np.in
 
 @step
 @calling(pruning)
-def _rescore(
-    groups: Groups, alive: Flags, positions: Positions, prices: Floats, weights: Floats,
-    no_purchase: float, group: int, threshold: float, table: Floats, scratch: Floats,
-) -> tuple[float, int]:  # fmt: skip
-    """The group's best member above the threshold, or -1. Only the head's rows are filled in."""
+def _improve(problem: _Problem, best: _Best, row: int, group: int) -> bool:
+    """Rescore a group for one customer, in float64. Only the head's rows of the table are made."""
+    groups, alive, positions, prices, matrix, no_purchases, table, scratch = problem
     first, end = groups.head_start[group], groups.head_start[group + 1]
     for item in groups.head_items[first:end]:
-        weight = weights[np.uint32(positions[item])]
-        table[item, 0], table[item, 1] = (
-            prices[item] * weight if prices[item] >= 0 else -inf,
-            weight,
-        )
+        table[item, 1] = matrix[row, np.uint32(positions[item])]
+        table[item, 0] = prices[item] * table[item, 1] if prices[item] >= 0 else -inf
+    threshold, no_purchase = best.revenues[row] * (1 + ROUNDING), no_purchases[row]
     if not may_beat(groups, group, first, end - first, table, threshold, no_purchase * threshold):
-        return -inf, -1
-    return best_member(groups, alive, group, table, no_purchase, threshold, scratch)
+        return False
+    revenue, member = best_member(groups, alive, group, table, no_purchase, threshold, scratch)
+    if member >= 0:
+        best.revenues[row], best.groups[row], best.members[row] = revenue, group, member
+    return member >= 0
+
+
+@step
+def _start(lanes: _Lanes, lane: int, threshold: float, no_purchase: float) -> float:
+    """Have a lane count from this threshold. Returns its units for each unit of money."""
+    lanes.targets[lane], lanes.thresholds[lane], lanes.misses[lane] = _UNITS, threshold, 0
+    lanes.scales[lane] = _UNITS / (no_purchase * threshold)
+    return float(lanes.scales[lane])
+
+
+@step
+@calling(pruning)
+def _fill(problem: _Problem, best: _Best, lanes: _Lanes, first: int, seeds: _Seeds) -> np.uint64:
+    """Find each customer a first K, and write their bytes. Returns a bit for each lane in use."""
+    prices, own, packed, active = problem.prices, lanes.own, lanes.packed, np.uint64(0)
+    words = lanes.units.view(np.uint64)
+    for lane in range(LANES):
+        row, heaviest = first + lane, -1
+        if row < len(problem.matrix):
+            heaviest = _gather(problem.positions, prices, problem.matrix[row], own)
+        if heaviest >= 0:
+            held = seeds.holders[seeds.start[heaviest] : seeds.start[heaviest + 1]][:_SEEDS]
+            for at in range(_SEEDS + len(held)):
+                _improve(problem, best, row, seeds.recent[at] if at < _SEEDS else held[at - _SEEDS])
+            threshold, no_purchase = best.revenues[row], problem.no_purchases[row]
+            if no_purchase * threshold > 1e-290:
+                scale, shift = _start(lanes, lane, threshold, no_purchase), np.uint64(lane % 8 * 8)
+                for item in range(len(own)):
+                    units = _units(prices[item], own[item], threshold, scale)
+                    packed[item] |= np.uint64(units) << shift
+                active |= np.uint64(1) << np.uint64(lane)
+            else:
+                best.members[row] = -1
+        if lane % 8 == 7:  # eight lanes go into the table at once, which spares a transposition
+            for item in range(len(own)):
+                words[np.uint64(8 * item + lane // 8)], packed[item] = packed[item], 0
+    return active
+
+
+@step
+@calling(pruning)
+def _try(problem: _Problem, best: _Best, lanes: _Lanes, lane: int, row: int, group: int) -> bool:
+    """Rescore a head that passed the filter. False if the filter does too little for this lane."""
+    prices, no_purchase = problem.prices, problem.no_purchases[row]
+    if _improve(problem, best, row, group):
+        lanes.targets[lane] = min(no_purchase * best.revenues[row] * lanes.scales[lane], 255.0)
+        return True
+    lanes.misses[lane] += 1
+    threshold, used, heads = best.revenues[row], len(prices), len(problem.groups.head_start)
+    # Once the misses have cost as much as new bytes would, and K has moved, make them again.
+    if lanes.misses[lane] > used // 8 + 32 and threshold > 1.02 * lanes.thresholds[lane]:
+        scale = _start(lanes, lane, threshold, no_purchase)
+        for item in range(used):
+            weight = problem.matrix[row, np.uint32(problem.positions[item])]
+            lanes.units[item * LANES + lane] = _units(prices[item], weight, threshold, scale)
+    return bool(lanes.misses[lane] <= used // 4 + heads // 16 + 256)
 
 
 @long_kernel
@@ -113,91 +205,34 @@ def best_sets(
     The member is -1 for a row that is left to `best_set`: one with a bad weight, with no first K,
     or for which the bytes rule out too little.
     """
-    groups, alive, positions = Groups(*index[0]), index[1], index[2]
-    count, used, heads = len(matrix), len(positions), len(groups.head_start) - 1
-    revenues, winners, members = np.zeros(count), np.zeros(count, np.int64), np.full(count, -1)
-    table, scratch, own = np.empty((used, 2)), np.empty((6, STACK)), np.empty(used)
+    groups, count, used = Groups(*index[0]), len(matrix), len(prices)
+    scratch = np.empty((used, 2)), np.empty((6, STACK))
+    problem = _Problem(groups, index[1], index[2], prices, matrix, no_purchases, *scratch)
+    best = _Best(np.zeros(count), np.zeros(count, np.int64), np.full(count, -1))
     space = np.empty((used + 1) * LANES, np.uint8)
-    units = space[-space.ctypes.data % LANES :][: used * LANES]  # each row in one cache line
-    words, packed = units.view(np.uint64), np.empty(used, np.uint64)
-    targets, scales, made_at = np.empty(LANES, np.uint8), np.empty(LANES), np.empty(LANES)
-    misses, recent = np.empty(LANES, np.int64), np.zeros(_SEEDS, np.int64)
+    lanes = _Lanes(
+        space[-space.ctypes.data % LANES :][: used * LANES], np.empty(LANES, np.uint8),
+        np.empty(LANES), np.empty(LANES), np.empty(LANES, np.int64),
+        np.empty(used), np.zeros(used, np.uint64),
+    )  # fmt: skip
+    seeds = _Seeds(np.zeros(_SEEDS, np.int32), holder_start, holders)
     for first in range(0, count, LANES):
-        active = np.uint64(0)
-        for lane in range(LANES):
-            row, shift = first + lane, np.uint64(8 * (lane % 8))
-            if lane % 8 == 0:
-                packed[:] = 0
-            heaviest = _gather(positions, prices, matrix[row], own) if row < count else -1
-            for seed in range(2 * _SEEDS if heaviest >= 0 else 0):
-                held = holder_start[heaviest] + seed - _SEEDS
-                if held >= holder_start[heaviest + 1]:
-                    break
-                group = recent[seed] if seed < _SEEDS else holders[held]
-                revenue, member = _rescore(
-                    groups, alive, positions, prices, matrix[row], no_purchases[row], group,
-                    revenues[row] * (1 + ROUNDING), table, scratch,
-                )  # fmt: skip
-                if member >= 0:
-                    revenues[row], winners[row], members[row] = revenue, group, member
-            if heaviest >= 0 and no_purchases[row] * revenues[row] > 1e-290:
-                threshold, scale = revenues[row], _UNITS / (no_purchases[row] * revenues[row])
-                for item in range(used):
-                    packed[item] |= (
-                        np.uint64(_units(prices[item], own[item], threshold, scale)) << shift
-                    )
-                targets[lane], scales[lane], made_at[lane], misses[lane] = (
-                    _UNITS,
-                    scale,
-                    threshold,
-                    0,
-                )
-                active |= np.uint64(1) << np.uint64(lane)
-            elif row < count:
-                members[row] = -1
-            if lane % 8 == 7:
-                for item in range(used):
-                    words[np.uint64(8 * item + lane // 8)] = packed[item]
-
+        active = _fill(problem, best, lanes, first, seeds)
         for block in groups.blocks:
             size, entry = block[2], groups.head_start[block[0]]
             for group in range(block[0], block[1]):
-                lanes = lanes_reaching(units, groups.head_items, entry, size, targets) & active
-                entry += size
-                while lanes:
-                    lane = int(np.int64(trailing_zeros(lanes)))
-                    row, lanes = first + lane, lanes & (lanes - np.uint64(1))
-                    revenue, member = _rescore(
-                        groups, alive, positions, prices, matrix[row], no_purchases[row], group,
-                        revenues[row] * (1 + ROUNDING), table, scratch,
-                    )  # fmt: skip
-                    if member >= 0:
-                        revenues[row], winners[row], members[row] = revenue, group, member
-                        targets[lane] = min(no_purchases[row] * revenue * scales[lane], 255.0)
-                        continue
-                    misses[lane] += 1
-                    if misses[lane] > used // 8 + 32 and revenues[row] > 1.02 * made_at[lane]:
-                        threshold, scale = (
-                            revenues[row],
-                            _UNITS / (no_purchases[row] * revenues[row]),
-                        )
-                        for item in range(used):
-                            weight = matrix[row, np.uint32(positions[item])]
-                            units[item * LANES + lane] = _units(
-                                prices[item], weight, threshold, scale
-                            )
-                        targets[lane], scales[lane], made_at[lane], misses[lane] = (
-                            _UNITS,
-                            scale,
-                            threshold,
-                            0,
-                        )
-                    elif misses[lane] > used // 4 + heads // 16 + 256:
-                        active, members[row] = active ^ np.uint64(1) << np.uint64(lane), -1
-        for row in range(first, min(first + LANES, count)):
-            if not (recent == winners[row]).any():
-                recent[row % _SEEDS] = winners[row]
-    return revenues, winners, members
+                passed = lanes_reaching(lanes.units, groups.head_items, entry, size, lanes.targets)
+                passed, entry = passed & active, entry + size
+                while passed:
+                    lane = int(np.int64(trailing_zeros(passed)))
+                    bit = np.uint64(1) << np.uint64(lane)
+                    passed ^= bit
+                    if not _try(problem, best, lanes, lane, first + lane, group):
+                        active, best.members[first + lane] = active ^ bit, -1
+        for row, winner in enumerate(best.groups[first : first + LANES]):
+            if not (seeds.recent == winner).any():
+                seeds.recent[row % _SEEDS] = winner
+    return best.revenues, best.groups, best.members
 
 
 @long_kernel

@@ -83,7 +83,7 @@ class Assortments:
                 log.error("cannot answer", exc_info=outcome)
                 replies.append(INTERNAL_ERROR)
         self._outbox.add(records)
-        _count(answers)
+        metrics.count_answers(answers)
         LATENCY.observe(monotonic() - np.array([call.arrived_at for call in calls]))
         return replies
 
@@ -106,12 +106,3 @@ def _decode(call: Call, ignored: Tally) -> Session | Reply:
 def _format_of(body: bytes) -> wire.Format:
     """By its first byte, as the decoder tells it: `curl -d` and others mislabel their JSON."""
     return "msgpack" if body[0] >> 4 == 8 or body[0] in b"\xde\xdf" else "json"
-
-
-def _count(answers: Sequence[Answer]) -> None:
-    for (status, model), count in Counter([(a.status, a.model) for a in answers]).items():
-        metrics.EVENTS[status].inc(count)
-        metrics.MODELS[model].inc(count)
-    metrics.REVENUE.inc(sum([answer.expected_revenue for answer in answers]))
-    if degraded := sum([answer.degraded for answer in answers]):
-        metrics.DEGRADED.inc(degraded)
