@@ -31,7 +31,7 @@ from benchmarks import (
 from benchmarks.instances import WEIGHT_MODELS, Instance
 
 _SOLVER_SECTIONS = ["batches", "headline", "sets", "items", "building"]
-_PAGES = {"replay": "evaluating.md", "learning": "learning.md"}  # the rest go in performance.md
+_PAGES = {"replay": "evaluating.md"}  # the rest go in performance.md
 
 
 def main(

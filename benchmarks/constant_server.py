@@ -13,7 +13,7 @@ from aiohttp import web
 from assort_stream.messages import wire
 from assort_stream.settings import Settings
 from assort_stream.settings.api import ApiSettings
-from assort_stream.worker.api.replies import Reply
+from assort_stream.worker.api.replies import HttpReply
 from assort_stream.worker.api.routes import Routes
 from assort_stream.worker.api.server import HttpServer
 from assort_stream.worker.api_port import listen_for_api
@@ -34,8 +34,8 @@ async def serve_bare(settings: ApiSettings) -> None:
 
 
 async def serve_api(settings: ApiSettings) -> None:
-    async def submit(*_: object) -> Reply:
-        return Reply(200, _ANSWER)
+    async def submit(*_: object) -> HttpReply:
+        return HttpReply(200, _ANSWER)
 
     listener, routes = listen_for_api(settings), Routes(settings, submit, submit, lambda: None)
     assert listener

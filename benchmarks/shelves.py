@@ -94,7 +94,7 @@ def _starts(bed: Testbed) -> list[Row]:
     built = without_settings() | generic | {"NUMBA_CACHE_DIR": str(prefix / "kernels")}
     started = monotonic()
     subprocess.run([sys.executable, "-m", "assort_stream.worker.warm"], env=built, check=True)
-    compiling, new, warm = monotonic() - started, [], []
+    compiling, new, warm = monotonic() - started, list[float](), list[float]()
     for number in range(3):
         volume = bed.folder / f"volume{number}"
         rig.variables |= generic | {

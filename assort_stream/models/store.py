@@ -49,10 +49,10 @@ class ModelStore:
             # MGET takes a key of another type for a missing one, but EXISTS counts it.
             pipeline = client.pipeline(transaction=False)
             pipeline.execute_command("MGET", *keys).execute_command("EXISTS", *keys)
-            values: list[Stored]
-            values, existing = pipeline.execute(raise_on_error=False)
-            if isinstance(values, Exception):
-                raise values
+            found, existing = pipeline.execute(raise_on_error=False)
+            if isinstance(found, Exception):
+                raise found
+            values: list[Stored] = found
             if isinstance(existing, int) and existing > len(keys) - values.count(None):
                 missing = [at for at, value in enumerate(values) if value is None]
                 sizes = _for_each(client, "STRLEN", [keys[at] for at in missing])

@@ -183,3 +183,10 @@ groups:
         annotations:
           summary: Feedback is being refused, so orders are missing from learning and experiments.
           description: Run `assort-stream dead-letters list` for the causes.
+
+      - alert: AssortApiDroppingAnswers
+        expr: increase(assort_api_dropped_answers_total[15m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} gave HTTP answers that were never published."
+          description: The learner will not see them. Check Kafka, or raise ASSORT_API_BUFFER_MB.

@@ -31,6 +31,7 @@ HEALTHY_COUNTERS = {
     "assort_annoy_revenue_loss_sum": 0.1,
     "assort_annoy_revenue_loss_count": 10,
     'assort_learner_feedback_total{outcome="dead_letter"}': 0,
+    'assort_api_dropped_answers_total{cause="full"}': 0,
 }
 HEALTHY_GAUGES = {
     'assort_ready{process="0"}': 1,
@@ -64,6 +65,7 @@ FAULTS = {
     "AssortFeedbackStalled": {"assort_learner_holding": 1, "assort_learner_delay_seconds": 5_000},
     "AssortLearnerBehind": {"assort_learner_delay_seconds": 5_000},
     "AssortNoLearnerReady": {"assort_learner_ready": "1+0x30"},
+    "AssortApiDroppingAnswers": {'assort_api_dropped_answers_total{cause="full"}': 1},
     "AssortFeedbackRefused": {'assort_learner_feedback_total{outcome="dead_letter"}': 1},
 }
 

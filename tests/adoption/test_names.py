@@ -10,6 +10,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from assort_stream.learner import metrics as learner_metrics
 from assort_stream.settings import Settings
+from assort_stream.worker.api import metrics as api_metrics
 from tests.adoption.dockerfile import DOCKERFILE, stages
 from tests.adoption.programs import ROOT
 from tests.compatibility.surface import surface
@@ -97,6 +98,7 @@ def test_every_route_and_metric_is_on_a_real_worker(shop, processes):
         *(variable["query"] for variable in dashboard["templating"]["list"]),
     ]
     exposition = worker.get("/metrics")[1] + generate_latest(learner_metrics.OWN).decode()
+    exposition += generate_latest(api_metrics.OWN).decode()
     assert unknown_series(queries, exposition) == set()
     wrong = ["assort_events", 'assort_events_total{outcome="lost"}', "sum by (tier) (assort_ready)"]
     assert len(unknown_series(wrong, exposition)) == len(wrong)

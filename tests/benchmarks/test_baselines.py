@@ -51,11 +51,18 @@ def test_a_race_refuses_a_wrong_exact_method():
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the benchmarks read /proc")
-def test_quick_mode_checks_every_answer_and_writes_the_page(tmp_path, own_broker):
+@pytest.mark.parametrize(
+    "sections",
+    [
+        ["batches", "headline", "sets", "items", "building", "worker"],
+        pytest.param(["shelves", "growing", "api", "failover"], marks=pytest.mark.soak),
+    ],
+    ids=["solver and worker", "the long ones"],
+)
+def test_quick_mode_checks_every_answer_and_writes_the_page(tmp_path, own_broker, sections):
     own_broker()  # skips where Apache Kafka cannot run
-    sections = ["headline", "sets", "items", "building", "worker"]
     command = [sys.executable, "-m", "benchmarks", "--quick", "--out", tmp_path, *sections]
     subprocess.run(command, check=True)
     page = (tmp_path / "performance.md").read_text()
     assert all(f"<!-- /{section} -->" in page for section in sections)
-    assert len(list(tmp_path.glob("plots/*.svg"))) == 4
+    assert len(list(tmp_path.glob("plots/*.svg"))) == 4 * ("sets" in sections)

@@ -23,7 +23,7 @@ from assort_stream.transport.sizes import SizeLimits
 from assort_stream.worker import metrics
 from assort_stream.worker.api.batcher import Call
 from assort_stream.worker.api.metrics import LATENCY
-from assort_stream.worker.api.replies import INTERNAL_ERROR, Reply, refusal, unavailable
+from assort_stream.worker.api.replies import INTERNAL_ERROR, HttpReply, refusal, unavailable
 from assort_stream.worker.follower import Follower
 from assort_stream.worker.ignored import report_ignored
 from assort_stream.worker.responder import Responder
@@ -51,19 +51,21 @@ class Assortments:
             return f"starting: {self._follower.stale_reason or 'compiling the solver'}"
         return self._models.missing_reason
 
-    def reply_to(self, calls: Sequence[Call]) -> list[Reply]:
+    def reply_to(self, calls: Sequence[Call]) -> list[HttpReply]:
         ignored: Tally = Counter()
         decoded = [_decode(call, ignored) for call in calls]
         report_ignored(ignored)
-        sessions = [each for each in decoded if not isinstance(each, Reply)]
-        good = [c for c, each in zip(calls, decoded, strict=True) if not isinstance(each, Reply)]
+        sessions = [each for each in decoded if not isinstance(each, HttpReply)]
+        good = [
+            c for c, each in zip(calls, decoded, strict=True) if not isinstance(each, HttpReply)
+        ]
         try:
             replies = iter(self._answer(good, sessions) if sessions else [])
         except Unavailable as error:
             replies = iter([unavailable(error)] * len(sessions))
-        return [each if isinstance(each, Reply) else next(replies) for each in decoded]
+        return [each if isinstance(each, HttpReply) else next(replies) for each in decoded]
 
-    def _answer(self, calls: Sequence[Call], sessions: Sequence[Session]) -> list[Reply]:
+    def _answer(self, calls: Sequence[Call], sessions: Sequence[Session]) -> list[HttpReply]:
         snapshot = self._follower.snapshot
         if snapshot is None or not self._warm.is_set():
             raise Unavailable(self.not_ready_reason() or "starting")
@@ -87,16 +89,16 @@ class Assortments:
         LATENCY.observe(monotonic() - np.array([call.arrived_at for call in calls]))
         return replies
 
-    def _encode(self, call: Call, answer: Answer) -> tuple[Reply, Outgoing]:
+    def _encode(self, call: Call, answer: Answer) -> tuple[HttpReply, Outgoing]:
         fields, form = answer.fields(), _format_of(call.body)
         value = body = self._encoders[form](fields)
         if form != self._topic_format:
             value = self._encoders[self._topic_format](fields)
         headers = self._headers + trace_of(call) if call.headers else self._headers
-        return Reply(200, body, form), (self._topic, answer.session_id.encode(), value, headers)
+        return HttpReply(200, body, form), (self._topic, answer.session_id.encode(), value, headers)
 
 
-def _decode(call: Call, ignored: Tally) -> Session | Reply:
+def _decode(call: Call, ignored: Tally) -> Session | HttpReply:
     try:
         return decode_session(call.body, ignored)
     except BadInput as error:

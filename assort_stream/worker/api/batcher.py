@@ -14,7 +14,7 @@ import structlog
 
 from assort_stream.limits import MAX_MESSAGE_BYTES
 from assort_stream.transport.records import Headers
-from assort_stream.worker.api.replies import INTERNAL_ERROR, Reply, unavailable
+from assort_stream.worker.api.replies import INTERNAL_ERROR, HttpReply, unavailable
 
 log = structlog.get_logger()
 
@@ -30,7 +30,7 @@ class Call(NamedTuple):
     arrived_at: float
 
 
-_Waiting = tuple[Call, asyncio.Future[Reply]]
+_Waiting = tuple[Call, asyncio.Future[HttpReply]]
 
 
 class Batcher:
@@ -44,7 +44,7 @@ class Batcher:
     def __init__(
         self,
         name: str,
-        work: Callable[[Sequence[Call]], list[Reply]],
+        work: Callable[[Sequence[Call]], list[HttpReply]],
         patience: float,
         most_waiting: int,
         takes_turns: bool = False,
@@ -54,10 +54,12 @@ class Batcher:
         self._turn_seconds = _TURN_SECONDS if takes_turns else 0
         self._overloaded = unavailable(f"overloaded: too many {name} are waiting")
         self._waiting: deque[_Waiting] = deque()
-        self._batches: SimpleQueue[tuple[list[Call], Future[list[Reply]]] | None] = SimpleQueue()
+        self._batches: SimpleQueue[tuple[list[Call], Future[list[HttpReply]]] | None] = (
+            SimpleQueue()
+        )
         Thread(target=self._run, name=name, daemon=True).start()
 
-    async def submit(self, body: bytes, headers: Headers) -> Reply:
+    async def submit(self, body: bytes, headers: Headers) -> HttpReply:
         now, waiting = monotonic(), self._waiting
         if waiting and (
             len(waiting) >= self._most_waiting or now - waiting[0][0].arrived_at > self._patience
@@ -87,7 +89,7 @@ class Batcher:
         self._is_busy = bool(batch)
         if not batch:
             return
-        worked: Future[list[Reply]] = Future()
+        worked: Future[list[HttpReply]] = Future()
         self._batches.put(([call for call, _ in batch], worked))
         try:
             self._finish(batch, worked.result(self._turn_seconds))
@@ -95,7 +97,7 @@ class Batcher:
             later = asyncio.wrap_future(worked)
             later.add_done_callback(lambda _: self._finish(batch, later.result()))
 
-    def _finish(self, batch: list[_Waiting], replies: list[Reply]) -> None:
+    def _finish(self, batch: list[_Waiting], replies: list[HttpReply]) -> None:
         for (_, outcome), reply in zip(batch, replies, strict=True):
             if not outcome.cancelled():
                 outcome.set_result(reply)

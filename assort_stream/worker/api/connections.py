@@ -13,7 +13,7 @@ from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
 from assort_stream.worker.api import metrics
-from assort_stream.worker.api.replies import INTERNAL_ERROR, Reply, refusal, unavailable
+from assort_stream.worker.api.replies import INTERNAL_ERROR, HttpReply, refusal, unavailable
 
 log = structlog.get_logger()
 
@@ -85,7 +85,7 @@ class ClientConnection(web.RequestHandler):
         if not self._is_refused:
             self._enter(Phase.ANSWERING)
 
-    def respond(self, request: web.BaseRequest, route: str, reply: Reply) -> web.Response:
+    def respond(self, request: web.BaseRequest, route: str, reply: HttpReply) -> web.Response:
         if self._is_refused:
             raise ConnectionResetError
         metrics.responses(route, reply.status).inc()
@@ -142,7 +142,7 @@ class ClientConnection(web.RequestHandler):
         if not isinstance(exc_info, HttpProcessingError | web.RequestPayloadError):
             log.error("cannot serve a connection", exc_info=exc_info)
 
-    def _refuse(self, reply: Reply) -> None:
+    def _refuse(self, reply: HttpReply) -> None:
         assert self._socket
         metrics.responses("other", reply.status).inc()
         if self._phase is Phase.ANSWERING or self._socket.is_closing():

@@ -11,7 +11,7 @@ from assort_stream.settings import Connection
 from assort_stream.transport.dead_letters import trace_of
 from assort_stream.transport.publisher import Publisher, Raw
 from assort_stream.worker.api.batcher import Call
-from assort_stream.worker.api.replies import Reply, refusal, unavailable
+from assort_stream.worker.api.replies import HttpReply, refusal, unavailable
 from assort_stream.worker.ignored import report_ignored
 
 _LARGE_BYTES = 64 << 10
@@ -24,9 +24,9 @@ class FeedbackRelay:
         self._topic, self._timeout = settings.feedback, settings.connect_timeout
         self._publisher = Publisher(settings)
 
-    def reply_to(self, calls: Sequence[Call]) -> list[Reply]:
+    def reply_to(self, calls: Sequence[Call]) -> list[HttpReply]:
         ignored: Tally = Counter()
-        replies: dict[int, Reply] = {}
+        replies: dict[int, HttpReply] = {}
         together: list[Raw] = []
         for number, call in enumerate(calls):
             try:
@@ -45,10 +45,10 @@ class FeedbackRelay:
     def close(self) -> None:
         self._publisher.close()
 
-    def _send(self, records: list[Raw]) -> Reply:
+    def _send(self, records: list[Raw]) -> HttpReply:
         try:
             if records:
                 self._publisher.send(self._topic, records, self._timeout)
         except Unavailable as error:
             return unavailable(error)
-        return Reply(HTTPStatus.ACCEPTED)
+        return HttpReply(HTTPStatus.ACCEPTED)

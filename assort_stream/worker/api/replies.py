@@ -15,7 +15,7 @@ _REQUIRED_HEADERS: dict[int, dict[str, str]] = {
 }
 
 
-class Reply(NamedTuple):
+class HttpReply(NamedTuple):
     """A plain value, which any thread may make."""
 
     status: int
@@ -40,12 +40,12 @@ class Reply(NamedTuple):
         return headers
 
 
-def refusal(status: int, cause: object) -> Reply:
+def refusal(status: int, cause: object) -> HttpReply:
     text = one_line(cause).encode(errors="replace").decode()  # a lone surrogate is not JSON
-    return Reply(status, wire.encode({"error": text}, "json"))
+    return HttpReply(status, wire.encode({"error": text}, "json"))
 
 
-def unavailable(cause: object) -> Reply:
+def unavailable(cause: object) -> HttpReply:
     return refusal(HTTPStatus.SERVICE_UNAVAILABLE, cause)
 
 

@@ -12,9 +12,9 @@ from assort_stream.limits import MAX_MESSAGE_BYTES
 from assort_stream.settings.api import ApiSettings
 from assort_stream.transport.records import Headers
 from assort_stream.worker.api.connections import ClientConnection
-from assort_stream.worker.api.replies import Reply, refusal, unavailable
+from assort_stream.worker.api.replies import HttpReply, refusal, unavailable
 
-Submit = Callable[[bytes, Headers], Awaitable[Reply]]
+Submit = Callable[[bytes, Headers], Awaitable[HttpReply]]
 
 _TRACE_HEADERS = ("traceparent", "tracestate")
 _POST, _GET = ("POST",), ("GET", "HEAD")
@@ -45,7 +45,9 @@ class Routes:
         self._token = settings.api_token.get_secret_value().encode() if settings.api_token else None
         self._submit = {"/v1/assortments": sessions, "/v1/feedback": feedback}
         self._not_ready_reason = not_ready_reason
-        self._document = Reply(HTTPStatus.OK, (files(__package__) / "openapi.json").read_bytes())
+        self._document = HttpReply(
+            HTTPStatus.OK, (files(__package__) / "openapi.json").read_bytes()
+        )
 
     async def handle(self, request: web.BaseRequest) -> web.Response:
         connection, path = cast(ClientConnection, request.protocol), request.path
@@ -68,11 +70,11 @@ class Routes:
             reply = await self._submit[path](body, _trace_of(request))
         return connection.respond(request, path, reply)
 
-    def _readiness(self) -> Reply:
+    def _readiness(self) -> HttpReply:
         reason = self._not_ready_reason()
-        return unavailable(reason) if reason else Reply(HTTPStatus.NO_CONTENT)
+        return unavailable(reason) if reason else HttpReply(HTTPStatus.NO_CONTENT)
 
-    def _check_token(self, request: web.BaseRequest) -> Reply | None:
+    def _check_token(self, request: web.BaseRequest) -> HttpReply | None:
         if self._token is None:  # any page in a browser on this machine can post to loopback
             return _FROM_A_PAGE if "Origin" in request.headers else None
         scheme, _, token = request.headers.get("Authorization", "").partition(" ")
@@ -80,7 +82,7 @@ class Routes:
         return None if is_right and scheme.lower() == "bearer" else _NO_TOKEN
 
 
-def _check_headers(request: web.BaseRequest) -> Reply | None:
+def _check_headers(request: web.BaseRequest) -> HttpReply | None:
     if not request.content.is_eof() and (request.content_length or 0) > MAX_MESSAGE_BYTES:
         return _TOO_LARGE
     is_plain = request.headers.get("Content-Encoding", "identity").lower() == "identity"

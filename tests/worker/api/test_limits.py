@@ -12,7 +12,7 @@ from assort_stream.limits import MAX_MESSAGE_BYTES
 from assort_stream.local.servers import HOST, is_listening
 from assort_stream.settings.api import ApiSettings
 from assort_stream.worker.api.batcher import Batcher
-from assort_stream.worker.api.replies import Reply
+from assort_stream.worker.api.replies import HttpReply
 from assort_stream.worker.api.routes import Routes
 from assort_stream.worker.api.server import HttpServer
 from tests.support.shop import eventually
@@ -45,7 +45,7 @@ class Echo:
     def work(self, calls):
         self.batches.append(len(calls))
         self.flowing.wait()
-        return [Reply(200, b"%d" % len(each.body)) for each in calls]
+        return [HttpReply(200, b"%d" % len(each.body)) for each in calls]
 
     def begin(self, data=b""):
         return self._stack.enter_context(begin(self.port, data))
