@@ -12,6 +12,7 @@ from assort_stream import __version__
 from assort_stream.cli import (
     ask,
     catalog,
+    console,
     dead_letters,
     doctor,
     evaluate,
@@ -35,6 +36,7 @@ for command in (
     serve.dev,
     serve.worker,
     learning.learn,
+    console.console,
     doctor.doctor,
     prepare.prepare,
     evaluate.evaluate,

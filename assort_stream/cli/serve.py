@@ -89,9 +89,12 @@ def demo(
     synthetic: Annotated[
         bool, typer.Option("--synthetic", help="Use a made-up shop, and download nothing.")
     ] = False,
+    console: Annotated[
+        bool, typer.Option("--console", help="Then keep the shop and the console up, until Ctrl-C.")
+    ] = False,
 ) -> None:
     """Run the whole path on embedded servers, check its answers, and watch a shelf learn."""
     extras.require("demo")
     from assort_stream.local.demo import run
 
-    run(synthetic)
+    run(synthetic, console)

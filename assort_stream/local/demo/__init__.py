@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 from time import perf_counter
 
 from assort_stream.client.inbox import Inbox
-from assort_stream.local.demo import learning, solving
+from assort_stream.local.demo import learning, open_shop, solving
 from assort_stream.local.servers import Program, embedded
 from assort_stream.local.verifier import Verifier
 from assort_stream.local.worker import LearnerProgram, WorkerProgram
@@ -29,7 +29,7 @@ _PATIENCE_SECONDS = 60
 _COMPILE = "from assort_stream.serving.warm import warm_kernels; warm_kernels()"
 
 
-def run(synthetic: bool) -> None:
+def run(synthetic: bool, with_console: bool) -> None:
     for number in (signal.SIGTERM, signal.SIGHUP):  # unwind as Ctrl-C does, ending the children
         signal.signal(number, lambda received, _: sys.exit(128 + received))
     with ExitStack() as stack:
@@ -60,8 +60,11 @@ def run(synthetic: bool) -> None:
             learner = stack.enter_context(LearnerProgram(scratch / "learner.log", variables))
             learner.wait_until(learner.is_ready, 300)
         learning.play(servers.settings, verifier, visits_per_row=1_500 if synthetic else 6_000)
-    say()
-    say(f"Every checked answer was right{' (synthetic data)' if synthetic else ''}.", "bold green")
+        caveat = " (synthetic data)" if synthetic else ""
+        say()
+        say(f"Every checked answer was right{caveat}.", "bold green")
+        if with_console:
+            open_shop.keep_open(servers, [worker, learner], verifier, scratch)
 
 
 def _prepare(scratch: Path, synthetic: bool) -> Verifier:
