@@ -1,4 +1,4 @@
-# From the repository's root: docker build -f worker/Dockerfile -t assort-stream:0.1.0 .
+# From the repository's root: docker build -f worker/Dockerfile -t assort-stream:0.2.0 .
 
 FROM python:3.11.13-bookworm AS build
 # Annoy's own flags, less -march=native, which would crash the image on a CPU older than the

@@ -14,14 +14,17 @@ import assort_stream
 import assort_stream.worker.metrics
 from assort_stream.cli import app
 from assort_stream.settings import Settings
+from assort_stream.learner import metrics as learner_metrics
+from assort_stream.worker.api import metrics as api_metrics
 from schemas.json_schema import json_schemas
+from schemas.openapi import openapi
 
 
 def surface():
     parts = (_python(), _commands(get_command(app), "assort-stream"), _settings(), _metrics())
     return {
         name: {"offers": sorted(set(offers)), "requires": sorted(set(requires))}
-        for part in (*parts, _messages())
+        for part in (*parts, _messages(), _routes())
         for name, offers, requires in part
     }
 
@@ -86,7 +89,7 @@ def _settings():
         requires += [variable] if field.is_required() else []
     yield "variables", offers, requires
     defaults = Settings.model_construct()
-    yield "topics", defaults.topics, []
+    yield "topics", [*defaults.topics, defaults.feedback], []
     yield "consumer group", [defaults.group], []
 
 
@@ -97,13 +100,19 @@ def _choices(name, annotation):
 
 
 def _metrics():
-    for family in REGISTRY.collect():
+    for family in (f for r in (REGISTRY, api_metrics.OWN, learner_metrics.OWN) for f in r.collect()):
         if family.name.startswith("assort_"):
             offers = [family.type]
             for sample in family.samples:
                 offers.append(sample.name)
                 offers += [f'{k}="{v}"' for k, v in sample.labels.items() if k != "le"]
             yield f"metric {family.name}", offers, []
+
+
+def _routes():
+    for path, methods in openapi()["paths"].items():
+        for method, operation in methods.items():
+            yield f"route {method.upper()} {path}", operation["responses"], []
 
 
 def _messages():

@@ -13,6 +13,7 @@ import pytest
 from assort_stream.catalog import checkpoint
 from assort_stream.catalog.state import Catalog
 from assort_stream.catalog.vocabulary import Vocabulary
+from assort_stream.messages.feedback import decode_feedback
 from assort_stream.messages.sessions import decode_session
 from assort_stream.messages.updates import decode_update
 from tests.compatibility.surface import breaks, surface
@@ -69,6 +70,14 @@ def test_old_messages_mean_what_they_meant(release):
         for value in encodings(sample) if "json" in sample else [None]:
             update = decode_update(sample["key"].encode(), value)
             assert holds(update.model_dump(mode="json"), sample["means"])
+
+
+def test_old_feedback_means_what_it_meant():
+    samples = [s for release in RELEASES for s in frozen(release, "messages").get("feedback", ())]
+    assert samples
+    for sample in samples:
+        for value in encodings(sample):
+            assert holds(decode_feedback(value).model_dump(mode="json"), sample["means"])
 
 
 def test_an_old_checkpoint_restores_the_catalogue_that_it_was_saved_from(release, tmp_path):

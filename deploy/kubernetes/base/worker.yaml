@@ -52,7 +52,7 @@ spec:
           ports:
             - name: http
               containerPort: 8080
-          # A new pod compiles its kernels first, and may be slow to answer meanwhile.
+          # A new pod replays the catalogue first, and may be slow to answer meanwhile.
           startupProbe:
             httpGet: {path: /healthz, port: http}
             periodSeconds: 5

@@ -10,7 +10,7 @@ spec:
   advanced:
     horizontalPodAutoscalerConfig:
       behavior:
-        # Give new pods the time to compile and replay before asking for more.
+        # Give new pods the time to replay the catalogue before asking for more.
         scaleUp:
           policies:
             - {type: Percent, value: 100, periodSeconds: 120}

@@ -5,4 +5,4 @@ resources:
   - learner.yaml
 images:
   - name: assort-stream
-    newTag: 0.1.0
+    newTag: 0.2.0
