@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 
 .PHONY: demo test quick lint soak bench clean
 
-demo: $(VENV)/demo.installed ## The whole path on embedded servers; ARGS=--synthetic needs no download
+demo: $(VENV)/demo.installed ## The whole path on embedded servers; ARGS=--synthetic needs no download, ARGS=--console keeps it up
 	@$(BIN)/assort-stream demo $(ARGS)
 
 test: lint ## Lint, types and every test

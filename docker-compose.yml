@@ -64,7 +64,13 @@ services:
 
   worker: # its health check is the image's
     <<: *assort-stream
-    ports: ["127.0.0.1::8080"] # a free port for each: docker compose port worker 8080
+    environment:
+      ASSORT_KAFKA_BOOTSTRAP: kafka:19092
+      ASSORT_REDIS_URL: redis://redis:6379
+      ASSORT_API_HOST: 0.0.0.0
+      ASSORT_API_PORT: "8000"
+      ASSORT_API_TOKEN: ${ASSORT_API_TOKEN:-trial-token}
+    ports: ["127.0.0.1::8080", "127.0.0.1::8000"] # free ones: docker compose port worker 8000
     volumes: ["cache:/var/lib/assort-stream"] # shared, so one worker builds the index for all
     stop_grace_period: 60s
     depends_on:

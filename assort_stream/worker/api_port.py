@@ -2,7 +2,6 @@
 
 import socket
 
-from assort_stream.errors import Unavailable
 from assort_stream.settings.api import ApiSettings
 from assort_stream.worker import health
 
@@ -11,7 +10,5 @@ def listen_for_api(settings: ApiSettings) -> socket.socket | None:
     """None if the API is off. Raises Unavailable."""
     if settings.api_port is None:
         return None
-    try:
-        return health.listen(settings.api_host, settings.api_port)
-    except Unavailable as error:
-        raise Unavailable(str(error).replace("ASSORT_HTTP_", "ASSORT_API_")) from None
+    remedy = "set ASSORT_API_HOST and ASSORT_API_PORT"
+    return health.listen(settings.api_host, settings.api_port, remedy)

@@ -32,15 +32,14 @@ def get(port: int, path: str) -> tuple[int, str]:
         connection.close()
 
 
-def listen(host: str, port: int) -> socket.socket:
+def listen(
+    host: str, port: int, remedy: str = "set ASSORT_HTTP_HOST and ASSORT_HTTP_PORT"
+) -> socket.socket:
     try:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
         return socket.create_server((host, port), family=family)
     except OSError as error:
-        raise Unavailable(
-            f"cannot listen on {host}:{port}: {error.strerror}; "
-            "set ASSORT_HTTP_HOST and ASSORT_HTTP_PORT"
-        ) from None
+        raise Unavailable(f"cannot listen on {host}:{port}: {error.strerror}; {remedy}") from None
 
 
 @contextmanager

@@ -47,7 +47,8 @@ def test_a_service_is_pinned_checked_and_on_loopback(name):
 def test_workers_can_be_scaled_and_have_their_volume():
     worker, image = SERVICES["worker"], stages()[1]
     assert "container_name" not in worker
-    assert worker["ports"] == [f"{HOST}::{image.variables['ASSORT_HTTP_PORT']}"]
+    inside = image.variables["ASSORT_HTTP_PORT"], worker["environment"]["ASSORT_API_PORT"]
+    assert worker["ports"] == [f"{HOST}::{port}" for port in inside]
     assert worker["volumes"] == [f"cache:{image['VOLUME']}"]
 
 

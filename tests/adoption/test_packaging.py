@@ -137,6 +137,7 @@ def test_the_lowest_versions_allowed_serve(wheel, prebuilt, shop, tmp_path):
     [
         ("demo", "demo"),
         ("dev", "demo"),
+        ("console", "console"),
         ("prepare log.csv --out shop", "offline"),
         ("evaluate log.csv", "offline"),
         ("catalog apply --prices log.csv", "offline"),

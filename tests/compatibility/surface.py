@@ -13,8 +13,8 @@ from typer.main import get_command
 import assort_stream
 import assort_stream.worker.metrics
 from assort_stream.cli import app
-from assort_stream.settings import Settings
 from assort_stream.learner import metrics as learner_metrics
+from assort_stream.settings import Settings
 from assort_stream.worker.api import metrics as api_metrics
 from schemas.json_schema import json_schemas
 from schemas.openapi import openapi
@@ -100,7 +100,9 @@ def _choices(name, annotation):
 
 
 def _metrics():
-    for family in (f for r in (REGISTRY, api_metrics.OWN, learner_metrics.OWN) for f in r.collect()):
+    for family in (
+        f for r in (REGISTRY, api_metrics.OWN, learner_metrics.OWN) for f in r.collect()
+    ):
         if family.name.startswith("assort_"):
             offers = [family.type]
             for sample in family.samples:

@@ -16,6 +16,8 @@ from assort_stream.catalog.vocabulary import Vocabulary
 from assort_stream.messages.feedback import decode_feedback
 from assort_stream.messages.sessions import decode_session
 from assort_stream.messages.updates import decode_update
+from assort_stream.ops.catalog_view import CatalogView
+from assort_stream.ops.learned import learned_state
 from tests.compatibility.surface import breaks, surface
 from tests.support.shop import eventually, unpack
 
@@ -39,6 +41,8 @@ def holds(now, then):
     """Whether `now` says all that `then` did. It may say more."""
     if isinstance(then, dict):
         return all(name in now and holds(now[name], value) for name, value in then.items())
+    if isinstance(then, list) and then and isinstance(then[0], dict):
+        return len(now) == len(then) and all(map(holds, now, then))
     return now == pytest.approx(then)
 
 
@@ -114,6 +118,20 @@ def test_a_worker_answers_old_events_from_old_records_as_it_did(release, shop):
     answers = {record.key.decode(): msgpack.unpackb(record.value) for record in shop.results()}
     assert holds(answers, {s["answer"]["session_id"]: s["answer"] for s in messages["sessions"]})
     assert {worker.get(route)[0] for route in frozen(release, "routes")} == {200}
+
+
+@pytest.mark.parametrize("release", [r for r in RELEASES if (r / "learned.json").exists()])
+def test_what_an_old_learner_stored_shows_the_same(release, shop):
+    then = frozen(release, "learned")
+    for key, (command, *values) in then["keys"].items():
+        name = key.replace("assort", shop.prefix, 1)
+        shop.redis.execute_command(command, name, *map(bytes.fromhex, values))
+    now = learned_state(shop.settings, CatalogView(), then["shows"]["placement"])
+    counts = ("answers", "purchases", "purchase_rate", "items_tried")
+    assert holds(now, {name: then["shows"][name] for name in counts})
+    assert [row["item"] for row in now["raised"]] == [
+        row["item"] for row in then["shows"]["raised"]
+    ]
 
 
 def test_an_old_prepared_folder_loads_and_gives_the_same_answer(release, shop):

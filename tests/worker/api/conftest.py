@@ -7,9 +7,9 @@ from tests.support.shop import Shop
 from tests.worker.api.calls import api_worker, create_feedback_topic
 
 
-@pytest.fixture(scope="package")
+@pytest.fixture(scope="module")
 def worker(servers, tmp_path_factory):
-    """One worker on the example shop, for all the tests that leave it as they found it."""
+    """One worker on the example shop, for a module's tests that leave it as they found it."""
     with ExitStack() as stack:
         shop = Shop(stack, tmp_path_factory.mktemp("api"), servers.bootstrap, servers.redis_url)
         create_feedback_topic(shop)
