@@ -4,16 +4,21 @@ JOBS ?= 4
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test quick lint soak bench clean
+.PHONY: demo test quick kernels lint soak bench clean
 
 demo: $(VENV)/demo.installed ## The whole path on embedded servers; ARGS=--synthetic needs no download, ARGS=--console keeps it up
 	@$(BIN)/assort-stream demo $(ARGS)
 
-test: lint ## Lint, types and every test
+test: $(VENV)/dev.installed ## Lint, types and every test
+	$(MAKE) --jobs 2 --no-print-directory lint kernels
 	$(BIN)/pytest --numprocesses $(JOBS) --dist loadgroup $(ARGS)
 
-quick: $(VENV)/dev.installed ## The tests that need no server and no install
+quick: kernels ## The tests that need no server and no install
 	$(BIN)/pytest --numprocesses auto -m 'not servers and not slow and not soak' $(ARGS)
+
+# Compiled once here, or each test process would compile its own at the same time.
+kernels: $(VENV)/dev.installed
+	$(BIN)/python -m assort_stream.worker.warm
 
 lint: $(VENV)/dev.installed
 	$(BIN)/ruff check .

@@ -12,9 +12,10 @@ RUN python -m venv /opt/venv \
     && /opt/venv/bin/pip install --no-cache-dir --no-binary annoy --constraint constraints.txt annoy
 COPY pyproject.toml README.md LICENSE NOTICE ./
 COPY assort_stream assort_stream
-RUN /opt/venv/bin/pip install --no-cache-dir --constraint constraints.txt .
-# Compiled for every CPU of this architecture, so that a new container starts at once.
-RUN NUMBA_CPU_NAME=generic NUMBA_CACHE_DIR=/opt/venv/kernels /opt/venv/bin/python -I -m assort_stream.worker.warm
+# The kernels are compiled for every CPU of this architecture, so a new container starts at once.
+RUN /opt/venv/bin/pip install --no-cache-dir --constraint constraints.txt . \
+    && NUMBA_CPU_NAME=generic NUMBA_CACHE_DIR=/opt/venv/kernels \
+       /opt/venv/bin/python -I -m assort_stream.worker.warm
 
 FROM python:3.11.13-slim-bookworm
 RUN useradd --uid 10001 --user-group --no-create-home assort \

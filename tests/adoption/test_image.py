@@ -102,7 +102,7 @@ def test_the_images_command_serves_without_compiling_and_writes_only_to_its_volu
     root, shop, tmp_path
 ):
     final, port, trace = stages(root)[1], free_port(), tmp_path / "trace"
-    variables = shop.variables | final.variables
+    variables = shop.variables | final.variables | {"PYTHONPATH": ""}
     variables["PATH"] = variables["PATH"].replace("$PATH", os.environ["PATH"])
     variables |= {"ASSORT_HTTP_HOST": "127.0.0.1", "ASSORT_HTTP_PORT": str(port)}
     run(final.command[0], "load", SHOP, variables=variables)
