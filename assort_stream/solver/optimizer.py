@@ -19,7 +19,6 @@ from assort_stream.solver.oracles.capacity import CapacityOracle, Quotas
 from assort_stream.solver.oracles.exact import ExactOracle
 from assort_stream.solver.oracles.forests import build_forests, open_forests
 from assort_stream.solver.oracles.groups import group_sets
-from assort_stream.solver.oracles.pruning import Found
 from assort_stream.solver.oracles.rules import Rules, check_count
 from assort_stream.solver.probe import (
     UNRESTRICTED,
@@ -197,19 +196,18 @@ class Optimizer:
         if each.ndim and len(each) != len(rows):
             raise BadInput(f"there are {len(each)} values of v0 for {len(rows)} rows")
         each = np.resize(each, len(rows))
-        solutions: list[Solution] = []
-        try:
-            for number, (revenue, index, items) in enumerate(self._solve_together(rows, each)):
-                if index < 0:
-                    solutions.append(self.solve(rows[number], float(each[number])))
-                else:
-                    items.sort()
-                    solutions.append(Solution(items, revenue, revenue, index))
-        except BadInput as error:
-            raise BadInput(f"row {len(solutions)}: {error}") from None
+        revenues, indexes, items = self._solve_together(rows, each)
+        solutions = list(map(Solution, items, revenues, revenues, indexes))
+        for number in [number for number, index in enumerate(indexes) if index < 0]:
+            try:
+                solutions[number] = self.solve(rows[number], float(each[number]))
+            except BadInput as error:
+                raise BadInput(f"row {number}: {error}") from None
         return solutions
 
-    def _solve_together(self, rows: Floats, no_purchases: Floats) -> Sequence[Found]:
+    def _solve_together(
+        self, rows: Floats, no_purchases: Floats
+    ) -> tuple[list[float], list[int], list[list[int]]]:
         """Rows with no set are left to `solve`, which also names what is wrong with one."""
         oracle = self._oracle
         if (
@@ -221,7 +219,7 @@ class Optimizer:
             and (self._shortcut or arrays.look_fine(rows.reshape(-1)))
         ):
             return oracle.best_sets(rows, no_purchases)
-        return [(0.0, -1, [])] * len(rows)
+        return [0.0] * len(rows), [-1] * len(rows), [[]] * len(rows)
 
     def _restrictions(
         self,

@@ -56,6 +56,8 @@ class Reply(NamedTuple):
 
     def joined(self, other: "Reply") -> "Reply":
         """The better set and the tighter bound of two replies about the same customer."""
+        if other is self:  # as from an oracle that has nothing more to offer
+            return self
         best = other if other.revenue > self.revenue else self
         return Reply(best.revenue, best.items, best.label, min(self.bound, other.bound))
 

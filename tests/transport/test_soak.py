@@ -61,8 +61,9 @@ def test_a_million_events_on_three_brokers(open_shop, tmp_path, delivery):
             broker.launch()
         cluster.wait_until_whole()
 
+    first_victim = "__transaction_state" if delivery == "exactly-once" else names.assortments
     faults = [
-        lambda: lose("__transaction_state", "killed"),
+        lambda: lose(first_victim, "killed"),
         lambda: replace_a_worker(lambda worker: worker.process.kill()),
         lambda: lose("__consumer_offsets", "frozen"),
         refuse_dead_letters,

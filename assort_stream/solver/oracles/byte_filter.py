@@ -19,7 +19,7 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from assort_stream.limits import MAX_NUMBER
-from assort_stream.solver.compiled import calling, long_kernel, prefetch, step
+from assort_stream.solver.compiled import calling, long_kernel, step
 from assort_stream.solver.oracles import pruning
 from assort_stream.solver.oracles.groups import MASK_BITS, Groups, Offsets
 from assort_stream.solver.oracles.pruning import STACK, Flags, Index, best_member, may_beat
@@ -30,7 +30,7 @@ Bytes = NDArray[np.uint8]
 LANES = 64
 _UNITS = 128.0  # of v₀K; a byte holds 255, so K can double before the bytes are made again
 _SEEDS = 6  # heads of each of two kinds that are tried for a first K
-_AHEAD = 48
+_LOW = np.uint64(0xFFFF_FFFF)
 _MAX_BITS = np.float64(MAX_NUMBER).view(np.uint64)  # a negative float or NaN is above it too
 
 
@@ -59,7 +59,7 @@ class _Lanes(NamedTuple):
     thresholds: Floats  # at which the units were worked out
     scales: Floats
     misses: Offsets  # heads that passed the filter since then, in vain
-    own: Floats  # one customer's weights for the items in use
+    own: Floats  # eight customers' weights for the items in use
     packed: NDArray[np.uint64]  # eight lanes' units for each item
 
 
@@ -102,16 +102,23 @@ lanes_reaching: Callable[[Bytes, NDArray[np.uint32], int, int, Bytes], np.uint64
 
 
 @step
-def _gather(positions: Positions, prices: Floats, weights: Floats, own: Floats) -> int:
-    """Copy the used weights. Returns the item with the greatest pᵢvᵢ, or -1 for a bad weight."""
-    heaviest, greatest, highest, bits = 0, 0.0, np.uint64(0), weights.view(np.uint64)
+def _gather(positions: Positions, matrix: Floats, first: int, own: Floats) -> None:
+    """Copy eight customers' weights for the items in use. Memory serves eight streams faster."""
+    last = len(matrix) - 1
     for item in range(len(positions)):
-        prefetch(weights, positions[min(item + _AHEAD, len(positions) - 1)])
         position = np.uint32(positions[item])
-        own[item], highest = weights[position], max(highest, bits[position])
-        if prices[item] * own[item] > greatest:
-            heaviest, greatest = item, prices[item] * own[item]
-    return heaviest if highest <= _MAX_BITS else -1
+        for lane in range(8):
+            own[lane, item] = matrix[np.uint64(min(first + lane, last)), position]
+
+
+@step
+def _heaviest(prices: Floats, weights: Floats) -> int:
+    """An item with about the greatest pᵢvᵢ, or -1 for a bad weight. Integer maxima vectorise."""
+    greatest, highest, bits = np.uint64(0), np.uint64(0), weights.view(np.uint64)
+    for item in range(len(prices)):
+        value = np.float64(prices[item] * weights[item]).view(np.uint64)
+        greatest, highest = max(greatest, value & ~_LOW | np.uint64(item)), max(highest, bits[item])
+    return int(np.int64(greatest & _LOW)) if highest <= _MAX_BITS else -1
 
 
 @step
@@ -150,12 +157,13 @@ def _start(lanes: _Lanes, lane: int, threshold: float, no_purchase: float) -> fl
 @calling(pruning)
 def _fill(problem: _Problem, best: _Best, lanes: _Lanes, first: int, seeds: _Seeds) -> np.uint64:
     """Find each customer a first K, and write their bytes. Returns a bit for each lane in use."""
-    prices, own, packed, active = problem.prices, lanes.own, lanes.packed, np.uint64(0)
+    prices, packed, active = problem.prices, lanes.packed, np.uint64(0)
     words = lanes.units.view(np.uint64)
     for lane in range(LANES):
-        row, heaviest = first + lane, -1
-        if row < len(problem.matrix):
-            heaviest = _gather(problem.positions, prices, problem.matrix[row], own)
+        row, own = first + lane, lanes.own[lane % 8]
+        if lane % 8 == 0 and row < len(problem.matrix):
+            _gather(problem.positions, problem.matrix, row, lanes.own)
+        heaviest = _heaviest(prices, own) if row < len(problem.matrix) else -1
         if heaviest >= 0:
             held = seeds.holders[seeds.start[heaviest] : seeds.start[heaviest + 1]][:_SEEDS]
             for at in range(_SEEDS + len(held)):
@@ -213,7 +221,7 @@ def best_sets(
     lanes = _Lanes(
         space[-space.ctypes.data % LANES :][: used * LANES], np.empty(LANES, np.uint8),
         np.empty(LANES), np.empty(LANES), np.empty(LANES, np.int64),
-        np.empty(used), np.zeros(used, np.uint64),
+        np.empty((8, used)), np.zeros(used, np.uint64),
     )  # fmt: skip
     seeds = _Seeds(np.zeros(_SEEDS, np.int32), holder_start, holders)
     for first in range(0, count, LANES):
@@ -237,7 +245,7 @@ def best_sets(
 
 @long_kernel
 def items_of(index: Index, winners: Offsets, members: Offsets) -> tuple[Offsets, Positions]:
-    """The members' positions end to end, and where each one's start."""
+    """The members' positions, each in rising order and all end to end, and where each one's start."""
     groups, positions = Groups(*index[0]), index[2]
     room = 0
     for group in winners:
@@ -250,6 +258,9 @@ def items_of(index: Index, winners: Offsets, members: Offsets) -> tuple[Offsets,
         end = start[row]
         for bit in range(len(head) if member >= 0 else 0):
             if len(head) > MASK_BITS or groups.masks[member] >> bit & 1:
-                items[end], end = positions[head[bit]], end + 1
+                place, end = end, end + 1
+                while place > start[row] and items[place - 1] > positions[head[bit]]:
+                    items[place], place = items[place - 1], place - 1
+                items[place] = positions[head[bit]]
         start[row + 1] = end
     return start, items

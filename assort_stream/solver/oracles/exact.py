@@ -13,7 +13,6 @@ from assort_stream.solver.oracles.groups import Groups
 from assort_stream.solver.oracles.lookups import Lookups
 from assort_stream.solver.oracles.pruning import (
     Flags,
-    Found,
     Overrides,
     best_among,
     best_set,
@@ -76,8 +75,10 @@ class ExactOracle:
 
         return probe
 
-    def best_sets(self, matrix: Floats, no_purchases: Floats) -> list[Found]:
-        """Like `best_set` for each row of weights, but it may leave a row unsolved, as -1."""
+    def best_sets(
+        self, matrix: Floats, no_purchases: Floats
+    ) -> tuple[list[float], list[int], list[list[int]]]:
+        """For each row of weights the revenue, the set's number (-1 if unsolved) and its items."""
         holders = self._lookups.holders_of_items
         revenues, winners, members = best_sets(
             self.index, self._prices, *holders, matrix, no_purchases
@@ -85,7 +86,7 @@ class ExactOracle:
         start, flat = (array.tolist() for array in items_of(self.index, winners, members))
         rows = np.where(members < 0, -1, self.groups.rows[members])
         items = [flat[first:end] for first, end in pairwise(start)]
-        return list(zip(revenues.tolist(), rows.tolist(), items, strict=True))
+        return revenues.tolist(), rows.tolist(), items
 
     def table_for(self, customer: Preferences, restrictions: Restrictions) -> Floats:
         prices, own = self._prices_under(restrictions), self._overrides_of(customer)
