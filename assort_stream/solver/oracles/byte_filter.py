@@ -245,7 +245,7 @@ def best_sets(
 
 @long_kernel
 def items_of(index: Index, winners: Offsets, members: Offsets) -> tuple[Offsets, Positions]:
-    """The members' positions, each in rising order and all end to end, and where each one's start."""
+    """Where each member's positions start, and the positions: end to end, each member's rising."""
     groups, positions = Groups(*index[0]), index[2]
     room = 0
     for group in winners:
