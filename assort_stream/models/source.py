@@ -17,6 +17,7 @@ from assort_stream.messages.sessions import ModelSource, Session
 from assort_stream.models.decoding import NO_RECORD, UNUSABLE, RecordDecoder
 from assort_stream.models.faults import Faults
 from assort_stream.models.learned import Learned
+from assort_stream.models.packed import PackedReader
 from assort_stream.models.segments import ABSENT, Entry, SegmentCache
 from assort_stream.models.store import ModelStore
 from assort_stream.models.weights import Model, Segment, SparseWeights
@@ -39,8 +40,9 @@ class Models:
         self.learned = Learned(store.connection, prefix, vocabulary)
         self._blank = Segment(None, SegmentRecord.of({"v0": 1}), vocabulary)
         self.outage: str | None = None  # while it is set, the serving thread leaves Redis alone
-        self._customers = RecordDecoder(CustomerRecord, vocabulary, self.faults)
-        self._items = RecordDecoder(ItemRecord, vocabulary, self.faults)
+        reader = PackedReader(vocabulary)
+        self._customers = RecordDecoder(CustomerRecord, reader, self.faults)
+        self._items = RecordDecoder(ItemRecord, reader, self.faults)
         self._scanned_at = -inf
 
     @property
@@ -55,7 +57,7 @@ class Models:
         """One round trip, unless a segment is named that is not in the cache."""
         context = [_context_of(s) if s.cart or s.viewed else () for s in sessions]
         records, related = self._read(sessions, context)
-        customers = [records.get(session.customer_id, NO_RECORD) for session in sessions]
+        customers = [records.get(session.customer_id or "", NO_RECORD) for session in sessions]
         names = {DEFAULT, *(s.segment for s in sessions), *(c.segment for c in customers)}
         entries = self._segments([name for name in names if name is not None])
         down = self.outage is not None
@@ -108,22 +110,18 @@ class Models:
 
     def _read(
         self, sessions: Sequence[Session], context: Sequence[Iterable[str]]
-    ) -> tuple[dict[str | None, SparseWeights], dict[str, SparseWeights]]:
+    ) -> tuple[dict[str, SparseWeights], dict[str, SparseWeights]]:
         """The records of the batch's customers and items, as far as Redis gave them."""
         names = list({session.customer_id for session in sessions if session.customer_id})
         wanted = list(set().union(*context))
-        customers: dict[str | None, SparseWeights] = {}
+        customers: dict[str, SparseWeights] = {}
         related: dict[str, SparseWeights] = {}
         try:
             while self.outage is None and (names or wanted):
                 items, wanted = wanted[:_ITEMS_PER_TRIP], wanted[_ITEMS_PER_TRIP:]
                 values = self._store.read({"customer": names, "item": items})
-                for name, value in zip(names, values, strict=False):
-                    if value is not None:
-                        customers[name] = self._customers.decode(name, value)
-                for name, value in zip(items, values[len(names) :], strict=True):
-                    if value is not None:
-                        related[name] = self._items.decode(name, value)
+                customers |= self._customers.decode_all(names, values[: len(names)])
+                related |= self._items.decode_all(items, values[len(names) :])
                 names = []
         except Unavailable as error:
             self._fail(error)

@@ -13,9 +13,11 @@ _NOTHING_FITS = Restrictions(candidates=np.empty(0, np.int32))
 
 def restrictions_of(session: Session, snapshot: Snapshot) -> Restrictions:
     listed = session.candidates is not None or session.categories is not None
-    lists = listed or session.exclude or session.cart or session.require
-    if not lists and session.max_items is None:
-        return UNRESTRICTED
+    if not (listed or session.require):
+        if not (session.exclude or session.cart) and session.max_items is None:
+            return UNRESTRICTED
+        left_out = _positions(session.exclude + session.cart, snapshot)
+        return Restrictions(left_out, None, (), session.max_items)
     required = dict.fromkeys(session.require)
     require = _positions(required, snapshot)
     if len(require) < len(required):

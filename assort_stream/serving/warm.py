@@ -2,6 +2,9 @@
 
 import numpy as np
 
+from assort_stream.catalog.vocabulary import Vocabulary
+from assort_stream.models.packed import PackedReader
+from assort_stream.serving import pricing
 from assort_stream.solver.optimizer import Optimizer
 from assort_stream.solver.oracles import annoy
 from assort_stream.solver.oracles.exact import ExactOracle
@@ -19,6 +22,9 @@ def warm_kernels() -> None:
     for restrictions in (UNRESTRICTED, Restrictions(require=[0])):
         sets.probe_for(customer, restrictions)(0.0)
     annoy.warm(sets)
+    pricing.warm()
+    (vocabulary := Vocabulary()).add("item")
+    PackedReader(vocabulary).read([b""], with_scale=True)
     Shortlists(ones).get(ones, 1, EVERY_THRESHOLD)
     for require in ([], [0]):
         Optimizer.with_capacity(ones, 1).solve(ones, 1.0, candidates=[0], require=require)

@@ -195,7 +195,7 @@ class Optimizer:
         each = arrays.as_floats("v0", v0, 0 if np.ndim(v0) == 0 else 1)
         if each.ndim and len(each) != len(rows):
             raise BadInput(f"there are {len(each)} values of v0 for {len(rows)} rows")
-        each = np.resize(each, len(rows))
+        each = np.full(len(rows), each)
         revenues, indexes, items = self._solve_together(rows, each)
         solutions = list(map(Solution, items, revenues, revenues, indexes))
         for number in [number for number, index in enumerate(indexes) if index < 0]:
@@ -216,9 +216,8 @@ class Optimizer:
             and len(rows) >= _WORTH_A_BATCH
             and rows.shape[1] == self._item_count
             and ((no_purchases > 0) & (no_purchases <= MAX_NUMBER)).all()
-            and (self._shortcut or arrays.look_fine(rows.reshape(-1)))
         ):
-            return oracle.best_sets(rows, no_purchases)
+            return oracle.best_sets(rows, no_purchases, check_all=not self._shortcut)
         return [0.0] * len(rows), [-1] * len(rows), [[]] * len(rows)
 
     def _restrictions(

@@ -11,7 +11,7 @@ _EMPTY = -1
 
 def weights_at(customer: Preferences, items: list[int]) -> list[float]:
     shared, _, positions, overrides = customer
-    return _weights_at(np.array(items, np.int32), shared, positions, overrides)
+    return list(look_up(np.array(items, np.int32), shared, positions, overrides).tolist())
 
 
 def with_added(
@@ -25,13 +25,15 @@ def with_added(
 
 
 @kernel
-def _weights_at(
-    items: Positions, shared: Floats, positions: Positions, overrides: Floats
-) -> list[float]:
-    slots, weights = _hash_table(positions, len(positions), len(shared)), []
-    for item in items:
-        place = slots[_slot(slots, positions, item)]
-        weights.append(shared[item] if place == _EMPTY else overrides[place])
+def look_up(items: Positions, shared: Floats, positions: Positions, overrides: Floats) -> Floats:
+    """The weights of these items, of which none comes twice."""
+    slots, weights = _hash_table(items, 4 * len(items), len(shared)), np.empty(len(items))
+    for place, item in enumerate(items):
+        weights[place] = shared[item]
+    for entry, position in enumerate(positions):
+        place = slots[_slot(slots, items, position)]
+        if place != _EMPTY:
+            weights[place] = overrides[entry]
     return weights
 
 

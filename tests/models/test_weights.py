@@ -1,9 +1,13 @@
+import json
+
+import msgpack
 import pytest
 
 from assort_stream.catalog.vocabulary import Vocabulary
 from assort_stream.messages.records import CustomerRecord, ItemRecord, SegmentRecord
 from assort_stream.models.decoding import RecordDecoder
 from assort_stream.models.faults import Faults
+from assort_stream.models.packed import PackedReader
 from assort_stream.models.weights import Model, Segment, SparseWeights
 from assort_stream.solver.overrides import weights_at
 
@@ -19,21 +23,20 @@ def vocabulary():
 def weights_of(vocabulary):
     record = SegmentRecord(v0=2, weights={"a": 1, "b": 2, "later": 3}, default_weight=0.5)
     segment = Segment("s", record, vocabulary)
-    decoder = RecordDecoder(CustomerRecord, vocabulary, Faults())
+    decoder = RecordDecoder(CustomerRecord, PackedReader(vocabulary), Faults())
 
     def weights(value, *related):
         records = [SparseWeights.of(ItemRecord(weights=each), vocabulary) for each in related]
-        model, count = (
-            Model("customer", segment, decoder.decode("c", value), records),
-            len(vocabulary.ids),
-        )
+        own = decoder.decode_all(["c"], [value])["c"]
+        model, count = Model("customer", segment, own, records), len(vocabulary.ids)
         return weights_at(model.preferences(count), list(range(count)))
 
     return weights
 
 
-def test_weights_follow_items_that_arrive_after_the_model(vocabulary, weights_of):
-    customer = b'{"weights": {"b": 9, "last": 7}}'
+@pytest.mark.parametrize("encode", [msgpack.packb, lambda fields: json.dumps(fields).encode()])
+def test_weights_follow_items_that_arrive_after_the_model(vocabulary, weights_of, encode):
+    customer = encode({"weights": {"b": 9, "last": 7}})
     assert weights_of(customer) == [1, 9]
     for item in ("later", "unlisted", "last"):
         vocabulary.add(item)

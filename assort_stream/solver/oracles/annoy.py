@@ -72,8 +72,9 @@ class _Walk:
             return self._best  # not even the best items together would do
         new_groups = 0
         for candidates in self._neighbours(leaders, gains, 1 if self._turn else _OPENING_TURNS):
-            new_groups += self._rescore(candidates)
-            if not self._unseen:
+            new_groups += self._rescore(np.fromiter(candidates, np.int64, len(candidates)))
+            if self._unseen <= len(candidates):  # scoring the rest is less work than asking for it
+                self._rescore(np.flatnonzero(~self._seen))
                 break
         # In a small collection, asking again would bring only groups that are already scored.
         self._exhausted = not (new_groups and self._unseen)
@@ -93,10 +94,9 @@ class _Walk:
             for query in (focused, together) if turn < FORESTS else (focused,):
                 yield forests.indexes[forest].get_nns_by_vector(query, count, count)
 
-    def _rescore(self, candidates: list[int]) -> int:
+    def _rescore(self, groups: NDArray[np.int64]) -> int:
         """Returns how many of the groups were new."""
         sets, floor = self._oracle.sets, max(self._best.revenue, -1.0)
-        groups = np.fromiter(candidates, np.int64, len(candidates))
         groups = groups[~self._seen[groups]]
         self._seen[groups] = True
         self._unseen -= len(groups)

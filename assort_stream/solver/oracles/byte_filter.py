@@ -29,7 +29,7 @@ Bytes = NDArray[np.uint8]
 
 LANES = 64
 _UNITS = 128.0  # of v₀K; a byte holds 255, so K can double before the bytes are made again
-_SEEDS = 6  # heads of each of two kinds that are tried for a first K
+_SEEDS = 3  # heads of each of two kinds that are tried for a first K
 _LOW = np.uint64(0xFFFF_FFFF)
 _MAX_BITS = np.float64(MAX_NUMBER).view(np.uint64)  # a negative float or NaN is above it too
 
@@ -41,6 +41,7 @@ class _Problem(NamedTuple):
     prices: Floats
     matrix: Floats
     no_purchases: Floats
+    check_all: bool  # of each row's weights, and not only those in use
     table: Floats  # this and `scratch` are working space for `best_member`
     scratch: Floats
 
@@ -102,6 +103,16 @@ lanes_reaching: Callable[[Bytes, NDArray[np.uint32], int, int, Bytes], np.uint64
 
 
 @step
+def _look_fine(rows: Floats) -> bool:
+    highest = np.uint64(0)
+    for row in rows:
+        bits = row.view(np.uint64)
+        for place in range(len(bits)):
+            highest = max(highest, bits[place])
+    return bool(highest <= _MAX_BITS)
+
+
+@step
 def _gather(positions: Positions, matrix: Floats, first: int, own: Floats) -> None:
     """Copy eight customers' weights for the items in use. Memory serves eight streams faster."""
     last = len(matrix) - 1
@@ -131,7 +142,7 @@ def _units(price: float, weight: float, threshold: float, scale: float) -> np.in
 @calling(pruning)
 def _improve(problem: _Problem, best: _Best, row: int, group: int) -> bool:
     """Rescore a group for one customer, in float64. Only the head's rows of the table are made."""
-    groups, alive, positions, prices, matrix, no_purchases, table, scratch = problem
+    groups, alive, positions, prices, matrix, no_purchases, _, table, scratch = problem
     first, end = groups.head_start[group], groups.head_start[group + 1]
     for item in groups.head_items[first:end]:
         table[item, 1] = matrix[row, np.uint32(positions[item])]
@@ -158,12 +169,14 @@ def _start(lanes: _Lanes, lane: int, threshold: float, no_purchase: float) -> fl
 def _fill(problem: _Problem, best: _Best, lanes: _Lanes, first: int, seeds: _Seeds) -> np.uint64:
     """Find each customer a first K, and write their bytes. Returns a bit for each lane in use."""
     prices, packed, active = problem.prices, lanes.packed, np.uint64(0)
-    words = lanes.units.view(np.uint64)
+    words, is_valid = lanes.units.view(np.uint64), False
     for lane in range(LANES):
         row, own = first + lane, lanes.own[lane % 8]
         if lane % 8 == 0 and row < len(problem.matrix):
+            # Checked here, the rows are still in the cache when they are gathered.
+            is_valid = not problem.check_all or _look_fine(problem.matrix[row : row + 8])
             _gather(problem.positions, problem.matrix, row, lanes.own)
-        heaviest = _heaviest(prices, own) if row < len(problem.matrix) else -1
+        heaviest = _heaviest(prices, own) if is_valid and row < len(problem.matrix) else -1
         if heaviest >= 0:
             held = seeds.holders[seeds.start[heaviest] : seeds.start[heaviest + 1]][:_SEEDS]
             for at in range(_SEEDS + len(held)):
@@ -202,11 +215,39 @@ def _try(problem: _Problem, best: _Best, lanes: _Lanes, lane: int, row: int, gro
     return bool(lanes.misses[lane] <= used // 4 + heads // 16 + 256)
 
 
+@step
+def _skip(
+    lanes: _Lanes, items: NDArray[np.uint32], entry: int, end: int, size: int, active: np.uint64
+) -> tuple[int, np.uint64]:
+    """The entry of the next head that passes the filter in an active lane, and those lanes."""
+    units, targets, passed = lanes.units, lanes.targets, np.uint64(0)
+    while entry < end:
+        passed = lanes_reaching(units, items, entry, size, targets) & active
+        if passed:
+            break
+        entry += size
+    return entry, passed
+
+
+@step
+def _next_head(
+    lanes: _Lanes, items: NDArray[np.uint32], entry: int, end: int, size: int, active: np.uint64
+) -> tuple[int, np.uint64]:
+    """Most heads are small, and with a constant size their loop is unrolled."""
+    if size == 2:
+        return _skip(lanes, items, entry, end, 2, active)
+    if size == 3:
+        return _skip(lanes, items, entry, end, 3, active)
+    if size == 4:
+        return _skip(lanes, items, entry, end, 4, active)
+    return _skip(lanes, items, entry, end, size, active)
+
+
 @long_kernel
 @calling(pruning)
 def best_sets(
     index: Index, prices: Floats, holder_start: Offsets, holders: Positions, matrix: Floats,
-    no_purchases: Floats,
+    no_purchases: Floats, check_all: bool,
 ) -> tuple[Floats, Offsets, Offsets]:  # fmt: skip
     """Each row's best revenue, group and member.
 
@@ -215,7 +256,9 @@ def best_sets(
     """
     groups, count, used = Groups(*index[0]), len(matrix), len(prices)
     scratch = np.empty((used, 2)), np.empty((6, STACK))
-    problem = _Problem(groups, index[1], index[2], prices, matrix, no_purchases, *scratch)
+    problem = _Problem(
+        groups, index[1], index[2], prices, matrix, no_purchases, check_all, *scratch
+    )
     best = _Best(np.zeros(count), np.zeros(count, np.int64), np.full(count, -1))
     space = np.empty((used + 1) * LANES, np.uint8)
     lanes = _Lanes(
@@ -227,10 +270,11 @@ def best_sets(
     for first in range(0, count, LANES):
         active = _fill(problem, best, lanes, first, seeds)
         for block in groups.blocks:
-            size, entry = block[2], groups.head_start[block[0]]
-            for group in range(block[0], block[1]):
-                passed = lanes_reaching(lanes.units, groups.head_items, entry, size, lanes.targets)
-                passed, entry = passed & active, entry + size
+            size, start, end = block[2], groups.head_start[block[0]], groups.head_start[block[1]]
+            entry = start
+            while entry < end:
+                entry, passed = _next_head(lanes, groups.head_items, entry, end, size, active)
+                group, entry = block[0] + (entry - start) // size, entry + size
                 while passed:
                     lane = int(np.int64(trailing_zeros(passed)))
                     bit = np.uint64(1) << np.uint64(lane)

@@ -76,12 +76,12 @@ class ExactOracle:
         return probe
 
     def best_sets(
-        self, matrix: Floats, no_purchases: Floats
+        self, matrix: Floats, no_purchases: Floats, check_all: bool
     ) -> tuple[list[float], list[int], list[list[int]]]:
         """For each row of weights the revenue, the set's number (-1 if unsolved) and its items."""
         holders = self._lookups.holders_of_items
         revenues, winners, members = best_sets(
-            self.index, self._prices, *holders, matrix, no_purchases
+            self.index, self._prices, *holders, matrix, no_purchases, check_all
         )
         start, flat = (array.tolist() for array in items_of(self.index, winners, members))
         rows = np.where(members < 0, -1, self.groups.rows[members])

@@ -122,7 +122,8 @@ def test_stored_numbers_are_never_read_as_thousands(saved):
         (zipped(a=CLEAN, b=CLEAN), "holds 2 files"),
         (b"PAR1 and no more", "not valid parquet"),
     ],
-    ids=lambda value: repr(value)[:24],
+    # An archive holds the time, and every test process must come to the same ids.
+    ids=lambda value: "bytes" if isinstance(value, bytes) else repr(value)[:24],
 )
 def test_a_broken_file_is_refused_with_its_cause(saved, content, message):
     with pytest.raises(BadInput, match=message):
