@@ -1,8 +1,9 @@
 """The answers to a batch of sessions."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from math import inf
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from assort_stream.catalog.snapshot import Engine, Snapshot
 from assort_stream.errors import BadInput
@@ -16,18 +17,24 @@ from assort_stream.serving.page import restrictions_of
 from assort_stream.serving.pricing import priced, priced_as_learned, priced_in_order
 from assort_stream.serving.routes import Route, route_of
 from assort_stream.solver.optimizer import proven_bound
-from assort_stream.solver.probe import Preferences, Reply
+from assort_stream.solver.probe import Preferences, Reply, Restrictions
 from assort_stream.solver.search.newton import newton
 
+_Result = TypeVar("_Result")
 
-class _Choice(NamedTuple):
-    """A session's items, not yet priced."""
 
+class _Request(NamedTuple):
+    """A session in the solver's terms."""
+
+    session: Session
+    model: Model
     route: Route
-    customer: Preferences  # as loaded
-    best: Reply
+    loaded: Preferences
+    drawn: Preferences  # the same, unless the placement learns
+    restrictions: Restrictions
     engine: Engine | None = None  # None for a fixed list
     draw: Draw | None = None
+    fixed: Sequence[int] = ()
 
 
 def answer_all(
@@ -41,19 +48,10 @@ def answer_all(
     An answer's `event_id` is empty where its session has none. All that was learned, and all
     chance, comes from `draw_for`: without it, learning placements use the loaded models.
     """
-    outcomes: list[Any] = []
-    for session, model in zip(sessions, models, strict=True):
-        try:
-            outcomes.append(_choose(session, snapshot, model, draw_for))
-        except Exception as error:
-            outcomes.append(error)
-    for at, (session, model, choice) in enumerate(zip(sessions, models, outcomes, strict=True)):
-        try:
-            if model and type(choice) is _Choice:
-                outcomes[at] = _answer(session, snapshot, model, choice)
-        except Exception as error:
-            outcomes[at] = error
-    return outcomes
+    # Step by step for the whole batch, so that each step's code and data stay in the CPU's cache.
+    requests = _each(partial(_request, snapshot, draw_for), sessions, models)
+    replies = _each(_solve, requests)
+    return _each(partial(_answer, snapshot), replies, requests)
 
 
 def answer_one(
@@ -81,27 +79,44 @@ def engine_for(placement: str, snapshot: Snapshot) -> Engine:
     return engine
 
 
-def _choose(
-    session: Session, snapshot: Snapshot, model: Model | None, draw_for: DrawFor | None
-) -> _Choice:
+def _each(
+    step: Callable[..., _Result], subjects: Sequence[Any], *more: Sequence[Any]
+) -> list[_Result | Exception]:
+    """Like `map`, but an error takes the place of a result, and later steps pass it on."""
+    results: list[_Result | Exception] = []
+    for arguments in zip(subjects, *more, strict=True):
+        try:
+            subject = arguments[0]
+            results.append(subject if isinstance(subject, Exception) else step(*arguments))
+        except Exception as error:
+            results.append(error)
+    return results
+
+
+def _request(
+    snapshot: Snapshot, draw_for: DrawFor | None, session: Session, model: Model | None
+) -> _Request:
     if model is None:
         raise BadInput("no model: neither its segment nor the default one is in Redis")
     route, restrictions = route_of(session, snapshot), restrictions_of(session, snapshot)
-    if route.placement is None:
-        shelf = Reply(-inf, fixed_shelf(route.items, snapshot, restrictions), None, inf)
-        return _Choice(route, model.preferences(len(snapshot.prices)), shelf)
-    engine = engine_for(route.placement, snapshot)
-    draw = draw_for(route.placement) if engine.learn and draw_for else None
-    if draw:
-        loaded, customer = draw.preferences(model)
-    else:
-        loaded = customer = model.preferences(len(snapshot.prices))
-    probe = engine.oracle.probe_for(customer, restrictions)
-    return _Choice(route, loaded, engine.search.run(probe, engine.oracle.top_price), engine, draw)
+    engine = None if route.placement is None else engine_for(route.placement, snapshot)
+    if route.placement and engine and engine.learn and draw_for:
+        draw = draw_for(route.placement)
+        return _Request(session, model, route, *draw.preferences(model), restrictions, engine, draw)
+    customer = model.preferences(len(snapshot.prices))
+    fixed = () if engine else fixed_shelf(route.items, snapshot, restrictions)
+    return _Request(session, model, route, customer, customer, restrictions, engine, None, fixed)
 
 
-def _answer(session: Session, snapshot: Snapshot, model: Model, choice: _Choice) -> Answer:
-    route, customer, best, engine, draw = choice
+def _solve(request: _Request) -> Reply:
+    if (engine := request.engine) is None:
+        return Reply(-inf, list(request.fixed), None, inf)
+    probe = engine.oracle.probe_for(request.drawn, request.restrictions)
+    return engine.search.run(probe, engine.oracle.top_price)
+
+
+def _answer(snapshot: Snapshot, best: Reply, request: _Request) -> Answer:
+    session, model, route, customer, _, _, engine, draw, _ = request
     degraded = model.degraded or route.degraded or bool(session.unusable_fields)
     learning: Exposure | None = None
     if draw and route.placement:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from assort_stream.limits import MAX_NUMBER
-from assort_stream.solver.compiled import kernel, step
+from assort_stream.solver.compiled import kernel, prefetch, step
 from assort_stream.solver.probe import Floats, Positions, Preferences
 
 _EMPTY = -1
@@ -42,6 +42,8 @@ def _add(
     shared: Floats, held: Positions, overrides: Floats, positions: Positions, amounts: Floats,
     scale: float,
 ) -> tuple[Positions, Floats]:  # fmt: skip
+    for position in positions:  # with many segments, this one's weights are seldom in the cache
+        prefetch(shared, position)
     count, room = len(held), len(held) + len(positions)
     merged, weights = np.empty(room, np.int32), np.empty(room)
     for place in range(count):
@@ -66,15 +68,19 @@ def gather(
 
     `with_overrides` adds every overridden item to the pool.
     """
+    for item in pool:
+        prefetch(shared, item)
+    for item in positions:
+        prefetch(prices, item)
     slots = _hash_table(positions, len(positions), len(prices))
-    banned = _hash_table(left_out, len(left_out), len(prices))
+    banned = _hash_table(left_out, 4 * len(left_out), len(prices))
     room = len(pool) + (len(positions) if with_overrides else 0)
     items, costs, weights, count = np.empty(room, np.int32), np.empty(room), np.empty(room), 0
     for entry in range(room):
         item = pool[entry] if entry < len(pool) else positions[entry - len(pool)]
         if not (0 <= item < len(prices) and prices[item] >= 0):
             continue
-        place = slots[_slot(slots, positions, item)]
+        place = slots[_slot(slots, positions, item)] if entry < len(pool) else entry - len(pool)
         comes_later = with_overrides and place != _EMPTY and entry < len(pool)
         if not comes_later and banned[_slot(banned, left_out, item)] == _EMPTY:
             items[count], costs[count] = item, prices[item]
