@@ -1,10 +1,10 @@
 """A real worker or learner process, watched through its HTTP port."""
 
-import sys
 from collections.abc import Mapping
 from pathlib import Path
 
 from assort_stream.local.servers import Program, free_port
+from assort_stream.processes import module_command
 from assort_stream.worker import health
 
 
@@ -13,7 +13,7 @@ class WorkerProgram(Program):
 
     def __init__(self, log: Path, variables: Mapping[str, str], *flags: object) -> None:
         self.port = free_port()
-        command = [sys.executable, "-m", "assort_stream", self.command, *flags]
+        command = [*module_command("assort_stream"), self.command, *flags]
         super().__init__(command, log, {"ASSORT_HTTP_PORT": str(self.port), **variables})
 
     def get(self, path: str) -> tuple[int, str]:

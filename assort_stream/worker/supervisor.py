@@ -15,6 +15,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from prometheus_client.registry import Collector
 
 from assort_stream.errors import AssortError
+from assort_stream.processes import module_command
 from assort_stream.settings import Settings
 from assort_stream.worker import health, logs
 from assort_stream.worker.api_port import listen_for_api
@@ -40,7 +41,7 @@ class _Child:
             self._port, self.started_at = listener.getsockname()[1], monotonic()
             descriptors = [listener.fileno(), *self._api]
             self.process = subprocess.Popen(
-                [sys.executable, "-m", __name__, *map(str, descriptors)],
+                [*module_command(__name__), *map(str, descriptors)],
                 stdin=subprocess.PIPE,  # for the settings, which hold secrets; its end means stop
                 pass_fds=descriptors,
                 bufsize=0,

@@ -13,6 +13,7 @@ import numpy as np
 
 from assort_stream.catalog.index.shards import shard_name, write_shard
 from assort_stream.catalog.sets import PackedSets
+from assort_stream.processes import module_command
 
 _HUNG_AFTER = 600.0  # seconds, and as much again for every 50,000 sets: a busy machine starves it
 
@@ -30,7 +31,7 @@ class Build:
         (self._job / "job.json").write_text(json.dumps({"items": item_ids, "annoy": annoy}))
         with (self._job / "errors").open("wb") as errors:
             self._process = subprocess.Popen(
-                [sys.executable, "-m", __name__, self._job],
+                [*module_command(__name__), self._job],
                 stdin=subprocess.PIPE,
                 stdout=errors,
                 stderr=errors,

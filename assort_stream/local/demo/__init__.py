@@ -19,6 +19,7 @@ from assort_stream.offline.options import Options
 from assort_stream.offline.prepare import prepare
 from assort_stream.ops.loading import load
 from assort_stream.ops.terminal import console, say
+from assort_stream.processes import module_command
 from assort_stream.transport.publisher import Publisher
 
 # The paper's 71,722 assortments.
@@ -26,7 +27,6 @@ TA_FENG_NESTED = Options(
     min_support=2, min_size=9, max_size=16, itemsets="all", segments=("AGE_GROUP", "PIN_CODE")
 )
 _PATIENCE_SECONDS = 60
-_COMPILE = "from assort_stream.serving.warm import warm_kernels; warm_kernels()"
 
 
 def run(synthetic: bool, with_console: bool) -> None:
@@ -35,7 +35,7 @@ def run(synthetic: bool, with_console: bool) -> None:
     with ExitStack() as stack:
         scratch = Path(stack.enter_context(TemporaryDirectory(prefix="assort-demo-")))
         # The kernels go to numba's cache on another core, while this process mines.
-        compiler = Program([sys.executable, "-c", _COMPILE], scratch / "compiler.log")
+        compiler = Program(module_command("assort_stream.worker.warm"), scratch / "compiler.log")
         stack.enter_context(compiler)
         verifier = _prepare(scratch, synthetic)
         with _step("Started embedded Kafka and Redis servers, and loaded both") as progress:

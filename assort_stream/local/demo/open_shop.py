@@ -1,6 +1,5 @@
 """After the demo: the shop stays open, with its simulated shoppers and the console."""
 
-import sys
 from collections.abc import Sequence
 from contextlib import closing, suppress
 from pathlib import Path
@@ -11,6 +10,7 @@ from assort_stream.local.servers import HOST, Program, Servers, free_port
 from assort_stream.local.shoppers import Shoppers
 from assort_stream.local.verifier import Verifier
 from assort_stream.ops.terminal import console, say
+from assort_stream.processes import module_command
 from assort_stream.worker import health
 
 _AT_ONCE, _PAUSE_SECONDS = 10, 0.5
@@ -21,7 +21,7 @@ def keep_open(
 ) -> None:
     """Until Ctrl-C, or until one of the servers or programs stops."""
     port, tastes = free_port(), other_tastes(verifier)
-    command = [sys.executable, "-m", "assort_stream", "console", "--port", port]
+    command = [*module_command("assort_stream"), "console", "--port", port]
     with (
         suppress(KeyboardInterrupt),
         Program(command, scratch / "console.log", servers.variables) as pages,
