@@ -16,6 +16,7 @@ from assort_stream.local.servers import Program, free_port
 from assort_stream.worker import health
 from tests.adoption.installs import PINNED, Install, uv_variables
 from tests.adoption.programs import ROOT, SHOP, attempt, complaint, run, tool
+from tests.support.demo import check_the_demo
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("packaging")]
 
@@ -158,7 +159,8 @@ def test_the_demo_extra_runs_the_demo(base, prebuilt, tmp_path):
         demo.by_pip("assort-stream[demo]")
     else:
         demo.by_uv(*PINNED, *prebuilt, f"assort-stream[demo] @ {demo.url}")
-    assert "Every checked answer was right" in run(*demo.command, "demo", "--synthetic", cwd=venv)
+    (scratch := tmp_path / "scratch").mkdir()
+    check_the_demo(demo.command, "finishes", scratch)
     shutil.rmtree(venv)
 
 

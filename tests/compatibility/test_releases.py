@@ -11,6 +11,7 @@ import msgpack
 import pytest
 
 from assort_stream.catalog import checkpoint
+from assort_stream.catalog.sets import PackedSets
 from assort_stream.catalog.state import Catalog
 from assort_stream.catalog.vocabulary import Vocabulary
 from assort_stream.messages.feedback import decode_feedback
@@ -95,9 +96,15 @@ def test_an_old_checkpoint_restores_the_catalogue_that_it_was_saved_from(release
         replayed.apply(decode_update(sample["key"].encode(), value))
 
     def state(catalog):
-        """Through today's writer, which spells item ids out."""
-        checkpoint.prepare_save(catalog, bookmark, tmp_path / "again")()
-        return (tmp_path / "again").read_bytes()
+        """With item ids spelled out, since their positions depend on the order of arrival."""
+        sets = {}
+        for name, collection in catalog.collections.items():
+            for assortment, entry in collection.entries.items():
+                packed = PackedSets.of([entry])
+                items = [catalog.vocabulary.ids[position] for position in packed.items]
+                sets[name, assortment] = packed.digests[0], items
+        items = catalog.items
+        return items.prices, items.categories, items.out_of_stock, catalog.placements, sets
 
     assert bookmark.offsets == {0: len(updates)}
     assert restored.items.prices["cheese"] == 6

@@ -1,11 +1,6 @@
-import os
-import re
 import shlex
 import signal
-import subprocess
 import sys
-from contextlib import suppress
-from itertools import takewhile
 
 import psutil
 import pytest
@@ -14,24 +9,9 @@ from assort_stream import AssortError
 from assort_stream.local.servers import Program
 from assort_stream.local.verifier import Verifier
 from assort_stream.messages.sessions import Answer
-from assort_stream.worker import health
-from tests.support.shop import eventually
+from tests.support.demo import check_the_demo
 
 COMMAND = [sys.executable, "-m", "assort_stream"]
-
-
-def has_a_worker(parent):
-    with suppress(psutil.NoSuchProcess):  # the one that compiles the kernels ends by itself
-        return any("worker" in child.cmdline() for child in parent.children())
-
-
-def watch_the_console(port):
-    def newest_answer():
-        return re.findall(r'"quiet tight">([^<]*)', health.get(port, "/live")[1])[:1]
-
-    first = eventually(newest_answer)
-    eventually(lambda: newest_answer() not in ([], first))  # the shoppers keep coming
-    eventually(lambda: "learning earns more" in health.get(port, "/experiments")[1])
 
 
 def test_dev_serves_again_after_a_worker_is_killed(open_shop, tmp_path):
@@ -51,31 +31,11 @@ def test_dev_serves_again_after_a_worker_is_killed(open_shop, tmp_path):
     assert [server.is_running() for server in servers] == [False, False]
 
 
-@pytest.mark.parametrize("ending", ["finishes", "ctrl-c", "sigterm"])
-def test_the_demo_leaves_nothing_behind(ending, tmp_path):
-    # Settings for real servers must not reach the demo's own.
-    variables = os.environ | {"TMPDIR": str(tmp_path), "ASSORT_UPDATES_TOPIC": "not a topic"}
-    command, output = [*COMMAND, "demo", "--synthetic", "--console"], ""
-    with subprocess.Popen(
-        command, env=variables, stdout=subprocess.PIPE, text=True, process_group=0
-    ) as demo:
-        try:
-            eventually(lambda: has_a_worker(psutil.Process(demo.pid)), 300)
-            if ending == "finishes":
-                output = "".join(takewhile(lambda line: "Ctrl-C" not in line, demo.stdout))
-                watch_the_console(int(re.search(r"http://127.0.0.1:(\d+)/", output)[1]))
-            children = psutil.Process(demo.pid).children()
-        finally:
-            if ending == "sigterm":
-                demo.terminate()
-            else:
-                os.killpg(demo.pid, signal.SIGINT)
-        output += demo.communicate(timeout=400)[0]
-    assert (demo.returncode == 0) == ("answer was right" in output) == (ending == "finishes")
-    assert "SYNTHETIC" in output
-    assert ("learning earns more" in output) == (ending == "finishes")
-    assert not any(child.is_running() for child in children)
-    assert list(tmp_path.iterdir()) == []
+@pytest.mark.slow
+@pytest.mark.parametrize("ending", ["ctrl-c", "sigterm"])
+def test_an_interrupted_demo_leaves_nothing_behind(ending, tmp_path):
+    """adoption/test_packaging.py runs it to its end, from an install."""
+    check_the_demo(COMMAND, ending, tmp_path)
 
 
 def test_the_demos_verifier_catches_wrong_answers(tmp_path):
