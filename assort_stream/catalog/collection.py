@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from assort_stream.catalog.index.shards import Shard
 from assort_stream.catalog.sets import Digests, PackedSets, digests_of
-from assort_stream.solver.oracles.groups import group_sets
+from assort_stream.solver.oracles.groups import group_sets, items_of
 from assort_stream.solver.oracles.pruning import Flags
 
 GROWTH = 4  # a shard is merged into a newer one unless it is this many times larger
@@ -39,6 +39,13 @@ class Part:
 
     def live_ids(self) -> list[str]:
         return list(self.ids[self.alive])
+
+    def live_sets(self) -> PackedSets:
+        """From the shard's arrays. A pass over the entries would keep the GIL from serving."""
+        groups = self.shard.groups
+        members = np.flatnonzero(self.alive[groups.rows])
+        digests = self.shard.digests[groups.rows[members]]
+        return PackedSets(digests, *items_of(groups, self.shard.positions, members))
 
     def rows_of(self, digests: Digests) -> tuple[NDArray[np.intp], Flags]:
         """The rows of those digests that the shard holds, and which digests those are."""
@@ -84,24 +91,24 @@ class Collection:
         kept = [part for part in self.stored if part.shard in shards]
         if len(kept) == len(self.stored) == len(shards):
             return
-        for part in self.stored + self.overlay:
-            if part.shard not in shards:
-                self._loose.update(part.live_ids())
+        dropped = [part for part in self.stored + self.overlay if part.shard not in shards]
         known = [part.shard for part in kept]
         self.overlay, self.stored = [], kept
         for shard in shards:
             if shard not in known:
                 rows = len(shard.digests)
                 self.stored.append(Part(shard, np.empty(rows, object), np.zeros(rows, np.bool_)))
+        for part in dropped:
+            ids, digests = part.ids[part.alive], part.shard.digests[part.alive]
+            self._loose.update(self._claim_stored_rows(ids, digests))
 
     def settle(self) -> list[Part]:
         """The parts that hold every set exactly once, largest first."""
         self._mask_removed()
-        if self._loose:
-            names = self._claim_stored_rows(list(self._loose))
-            self._loose = set()
-        else:
-            names = []
+        names, self._loose = list(self._loose), set()
+        if names and self.stored:
+            digests = digests_of([self.entries[name] for name in names])
+            names = self._claim_stored_rows(np.array(names, object), digests)
         self._extend_overlay(names)
         return sorted((p for p in self.stored + self.overlay if p.size), key=lambda p: -p.size)
 
@@ -109,9 +116,8 @@ class Collection:
         """These assortments in the order of their digests, which is a shard's order."""
         entries = [self.entries[name] for name in names]
         order = np.argsort(digests_of(entries))
-        return PackedSets.of([entries[row] for row in order.tolist()]), np.array(names, object)[
-            order
-        ]
+        sets = PackedSets.of([entries[row] for row in order.tolist()])
+        return sets, np.array(names, object)[order]
 
     def _mask_removed(self) -> None:
         if self._removed:
@@ -119,11 +125,8 @@ class Collection:
             self.stored = [part.marked(part.rows_of(digests)[0], False) for part in self.stored]
             self.overlay = [part.marked(part.rows_of(digests)[0], False) for part in self.overlay]
 
-    def _claim_stored_rows(self, names: list[str]) -> list[str]:
+    def _claim_stored_rows(self, ids: NDArray[np.object_], digests: Digests) -> list[str]:
         """Switch on the rows that already hold these sets, and return the sets that have none."""
-        if not self.stored:
-            return names
-        ids, digests = np.array(names, object), digests_of([self.entries[name] for name in names])
         for number, part in enumerate(self.stored):
             rows, found = part.rows_of(digests)
             part.ids[rows] = ids[found]  # safe in place: a row can only ever get this one id

@@ -46,6 +46,17 @@ class PackedSets:
         items = np.frombuffer(b"".join([entry[_DIGEST:] for entry in entries]), np.int32)
         return cls(digests_of(entries), offsets(sizes), items)
 
+    @classmethod
+    def merged(cls, several: Sequence["PackedSets"]) -> "PackedSets":
+        """All their sets, in the order of their digests."""
+        digests = np.concatenate([sets.digests for sets in several])
+        sizes = np.concatenate([np.diff(sets.start) for sets in several])
+        items = np.concatenate([sets.items for sets in several])
+        order = np.argsort(digests, kind="stable")
+        start = offsets(sizes[order])
+        shifts = np.repeat(offsets(sizes)[order] - start[:-1], sizes[order])
+        return cls(digests[order], start, items[np.arange(len(items)) + shifts])
+
     def entries(self) -> Iterator[bytes]:
         digests, items = self.digests.tobytes(), self.items.tobytes()
         for row, (first, end) in enumerate(pairwise((4 * self.start).tolist())):

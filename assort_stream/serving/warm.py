@@ -8,7 +8,7 @@ from assort_stream.serving import pricing
 from assort_stream.solver.optimizer import Optimizer
 from assort_stream.solver.oracles import annoy
 from assort_stream.solver.oracles.exact import ExactOracle
-from assort_stream.solver.oracles.groups import group_sets
+from assort_stream.solver.oracles.groups import group_sets, items_of
 from assort_stream.solver.oracles.shortlists import EVERY_THRESHOLD, Shortlists
 from assort_stream.solver.overrides import with_added
 from assort_stream.solver.probe import UNRESTRICTED, Preferences, Restrictions
@@ -21,6 +21,7 @@ def warm_kernels() -> None:
     sets = ExactOracle(*group_sets(start, items), ones, np.ones(1, np.bool_), [0])
     for restrictions in (UNRESTRICTED, Restrictions(require=[0])):
         sets.probe_for(customer, restrictions)(0.0)
+    items_of(sets.groups, sets.positions, start[:1])
     annoy.warm(sets)
     pricing.warm()
     (vocabulary := Vocabulary()).add("item")

@@ -1,11 +1,13 @@
 """The catalogue against brute force over a plain dict of each key's last update."""
 
 import random
+from itertools import pairwise
 
 import pytest
 
 from assort_stream.catalog import checkpoint
 from assort_stream.catalog.index.shards import open_shard, shard_name, write_shard
+from assort_stream.catalog.sets import PackedSets
 from assort_stream.catalog.state import Catalog
 from assort_stream.catalog.vocabulary import Vocabulary
 from assort_stream.errors import BadInput
@@ -88,6 +90,21 @@ def store(catalog, folder, rng):
     return [open_shard(path, catalog.vocabulary)]
 
 
+def check_that_the_parts_give_back_the_entries(collection):
+    merged = PackedSets.merged([part.live_sets() for part in collection.settle()])
+    wanted = collection.sorted_sets(list(collection.entries))[0]
+    assert merged.digests.tolist() == wanted.digests.tolist()
+    assert merged.start.tolist() == wanted.start.tolist()
+    for first, end in pairwise(wanted.start):
+        assert set(merged.items[first:end]) == set(wanted.items[first:end])
+
+
+def test_a_set_too_wide_for_a_mask_is_rebuilt_whole():
+    sizes = (1, 2, 62, 63, 64, 200)
+    catalog = fold({"type": "assortment", "id": n, "items": list(range(n))} for n in sizes)
+    check_that_the_parts_give_back_the_entries(catalog.collections["default"])
+
+
 @pytest.mark.parametrize("seed", range(25))
 def test_any_updates_give_the_state_that_a_replay_of_the_compacted_log_gives(seed, tmp_path):
     rng, state = random.Random(seed), {}
@@ -105,6 +122,7 @@ def test_any_updates_give_the_state_that_a_replay_of_the_compacted_log_gives(see
         for collection in catalog.collections.values():
             served = [name for part in collection.settle() for name in part.live_ids()]
             assert sorted(served) == sorted(collection.entries)
+            check_that_the_parts_give_back_the_entries(collection)
         history.append((snapshot, revenues(snapshot)))
     compacted = [u for u in state.values() if not u["deleted"] or rng.random() < 0.5]
     rng.shuffle(compacted)

@@ -9,6 +9,7 @@ import structlog
 from assort_stream.catalog.collection import GROWTH, Collection, Part
 from assort_stream.catalog.index.builder import Build
 from assort_stream.catalog.index.data_dir import DataDir, Listing
+from assort_stream.catalog.sets import PackedSets
 from assort_stream.catalog.state import Catalog
 
 log = structlog.get_logger()
@@ -91,15 +92,15 @@ class Indexer:
         self._data_dir.sweep(listing)
         replaced = {part.shard.name for part in parts}
         listing[name] = [shard for shard in listing.get(name, []) if shard not in replaced]
-        names = [assortment for part in parts for assortment in part.live_ids()]
-        if not names:
+        if not (count := sum(part.size for part in parts)):
             self._data_dir.publish(listing)
             return
-        sets, item_ids = collection.sorted_sets(names)[0].portable(catalog.vocabulary.ids)
+        merged = PackedSets.merged([part.live_sets() for part in parts])
+        sets, item_ids = merged.portable(catalog.vocabulary.ids)
         self._build = Build(self._data_dir.shards_path, sets, item_ids, annoy)
         listing[name].append(self._build.name)
         self._listing = listing
-        log.info("building a shard", collection=name, shard=self._build.name, sets=len(names))
+        log.info("building a shard", collection=name, shard=self._build.name, sets=count)
 
     def _finish(self, build: Build) -> None:
         build.finish()

@@ -21,7 +21,7 @@ from numpy.typing import NDArray
 from assort_stream.limits import MAX_NUMBER
 from assort_stream.solver.compiled import calling, long_kernel, step
 from assort_stream.solver.oracles import pruning
-from assort_stream.solver.oracles.groups import MASK_BITS, Groups, Offsets
+from assort_stream.solver.oracles.groups import Groups, Offsets
 from assort_stream.solver.oracles.pruning import STACK, Flags, Index, best_member, may_beat
 from assort_stream.solver.probe import ROUNDING, Floats, Positions
 
@@ -248,8 +248,8 @@ def _next_head(
 def best_sets(
     index: Index, prices: Floats, holder_start: Offsets, holders: Positions, matrix: Floats,
     no_purchases: Floats, check_all: bool,
-) -> tuple[Floats, Offsets, Offsets]:  # fmt: skip
-    """Each row's best revenue, group and member.
+) -> tuple[Floats, Offsets]:  # fmt: skip
+    """Each row's best revenue and member.
 
     The member is -1 for a row that is left to `best_set`: one with a bad weight, with no first K,
     or for which the bytes rule out too little.
@@ -284,27 +284,4 @@ def best_sets(
         for row, winner in enumerate(best.groups[first : first + LANES]):
             if not (seeds.recent == winner).any():
                 seeds.recent[row % _SEEDS] = winner
-    return best.revenues, best.groups, best.members
-
-
-@long_kernel
-def items_of(index: Index, winners: Offsets, members: Offsets) -> tuple[Offsets, Positions]:
-    """Where each member's positions start, and the positions: end to end, each member's rising."""
-    groups, positions = Groups(*index[0]), index[2]
-    room = 0
-    for group in winners:
-        room += groups.head_start[group + 1] - groups.head_start[group]
-    start, items = np.zeros(len(members) + 1, np.int64), np.empty(room, np.int32)
-    for row, member in enumerate(members):
-        head = groups.head_items[
-            groups.head_start[winners[row]] : groups.head_start[winners[row] + 1]
-        ]
-        end = start[row]
-        for bit in range(len(head) if member >= 0 else 0):
-            if len(head) > MASK_BITS or groups.masks[member] >> bit & 1:
-                place, end = end, end + 1
-                while place > start[row] and items[place - 1] > positions[head[bit]]:
-                    items[place], place = items[place - 1], place - 1
-                items[place] = positions[head[bit]]
-        start[row + 1] = end
-    return start, items
+    return best.revenues, best.members

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from assort_stream.solver.oracles.byte_filter import best_sets, items_of
-from assort_stream.solver.oracles.groups import Groups
+from assort_stream.solver.oracles.byte_filter import best_sets
+from assort_stream.solver.oracles.groups import Groups, items_of
 from assort_stream.solver.oracles.lookups import Lookups
 from assort_stream.solver.oracles.pruning import (
     Flags,
@@ -80,10 +80,10 @@ class ExactOracle:
     ) -> tuple[list[float], list[int], list[list[int]]]:
         """For each row of weights the revenue, the set's number (-1 if unsolved) and its items."""
         holders = self._lookups.holders_of_items
-        revenues, winners, members = best_sets(
+        revenues, members = best_sets(
             self.index, self._prices, *holders, matrix, no_purchases, check_all
         )
-        start, flat = (array.tolist() for array in items_of(self.index, winners, members))
+        start, flat = (array.tolist() for array in items_of(self.groups, self.positions, members))
         rows = np.where(members < 0, -1, self.groups.rows[members])
         items = [flat[first:end] for first, end in pairwise(start)]
         return revenues.tolist(), rows.tolist(), items

@@ -58,6 +58,16 @@ def group_sets(start: Offsets, items: Positions) -> tuple[Groups, Positions]:
     ), used
 
 
+def items_of(
+    groups: Groups, positions: Positions, members: NDArray[np.intp]
+) -> tuple[Offsets, Positions]:
+    """The inverse of `group_sets`, for these members. Each one's positions rise; -1 has none."""
+    homes = np.searchsorted(groups.member_start[1:], members, "right")
+    firsts, ends = groups.head_start[homes], groups.head_start[homes + 1]
+    ends = np.where(members < 0, firsts, ends)
+    return _unmask(groups.head_items, positions, firsts, ends, groups.masks[members])
+
+
 def offsets(sizes: NDArray[np.int64]) -> Offsets:
     start = np.zeros(len(sizes) + 1, np.int64)
     np.cumsum(sizes, out=start[1:])
@@ -172,3 +182,24 @@ def _invert(
                 ends[head_items[entry]] -= 1
                 lists[ends[head_items[entry]]] = group - first
     return list_start, lists
+
+
+@long_kernel
+def _unmask(
+    head_items: NDArray[np.uint32], positions: Positions, firsts: Offsets, ends: Offsets,
+    masks: Offsets,
+) -> tuple[Offsets, Positions]:  # fmt: skip
+    room = 0
+    for row in range(len(masks)):
+        room += ends[row] - firsts[row]
+    start, items = np.zeros(len(masks) + 1, np.int64), np.empty(room, np.int32)
+    for row, mask in enumerate(masks):
+        head, end = head_items[firsts[row] : ends[row]], start[row]
+        for bit in range(len(head)):
+            if len(head) > MASK_BITS or mask >> bit & 1:
+                place, end = end, end + 1
+                while place > start[row] and items[place - 1] > positions[head[bit]]:
+                    items[place], place = items[place - 1], place - 1
+                items[place] = positions[head[bit]]
+        start[row + 1] = end
+    return start, items[: start[-1]]
