@@ -10,6 +10,7 @@ from assort_stream.solver.oracles import annoy
 from assort_stream.solver.oracles.exact import ExactOracle
 from assort_stream.solver.oracles.groups import group_sets, items_of
 from assort_stream.solver.oracles.shortlists import EVERY_THRESHOLD, Shortlists
+from assort_stream.solver.oracles.top_items import best_of_shortlist
 from assort_stream.solver.overrides import with_added
 from assort_stream.solver.probe import UNRESTRICTED, Preferences, Restrictions
 
@@ -27,5 +28,6 @@ def warm_kernels() -> None:
     (vocabulary := Vocabulary()).add("item")
     PackedReader(vocabulary).read([b""], with_scale=True)
     Shortlists(ones).get(ones, 1, EVERY_THRESHOLD)
+    best_of_shortlist(items, ones, ones, items, ones, items, 1.0, 1)
     for require in ([], [0]):
         Optimizer.with_capacity(ones, 1).solve(ones, 1.0, candidates=[0], require=require)

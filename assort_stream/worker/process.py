@@ -42,8 +42,8 @@ def serve(
     logs.configure(settings)
     # The loop lets go of the GIL many times a batch. It should not wait 5 ms to get it back.
     sys.setswitchinterval(0.0005)
-    # Above the thousands of objects that a batch makes, yet few enough to walk in milliseconds.
-    gc.set_threshold(10_000, 10, 1_000)
+    # Above the objects that a full batch with carts makes, yet few enough to walk in a moment.
+    gc.set_threshold(30_000, 3, 3_000)
     vocabulary = Vocabulary()
     store = ModelStore.open(settings, settings.redis_timeout)
     models = Models(store, vocabulary, int(settings.model_cache_mb * 2**20))

@@ -7,7 +7,7 @@ import numpy as np
 from assort_stream.solver.oracles.quotas import best_under_quotas
 from assort_stream.solver.oracles.rules import Rules
 from assort_stream.solver.oracles.shortlists import EVERY_THRESHOLD, Shortlists, band_around
-from assort_stream.solver.oracles.top_items import best_top_items
+from assort_stream.solver.oracles.top_items import best_of_shortlist, best_top_items
 from assort_stream.solver.overrides import gather, weights_at
 from assort_stream.solver.probe import (
     ROUNDING,
@@ -19,6 +19,8 @@ from assort_stream.solver.probe import (
     Restrictions,
     no_set,
 )
+
+_Own = tuple[Floats, Floats, Positions, Floats, Positions]  # the last arguments of `gather`
 
 _NONE = np.empty(0, np.int32)
 _WIDENING = 8  # a shortlist that proves nothing gives way to one this many times as long
@@ -85,7 +87,7 @@ class CapacityOracle:
                 pool = shortlist.items
                 if shelf.keep:
                     pool = np.union1d(pool, self._quotas.reference)
-                best, margin = shelf.best_of(*gather(pool, True, *own), customer.no_purchase)
+                best, margin = shelf.best_of_shortlist(pool, own, customer.no_purchase)
                 if shortlist.bound_at(max(best.revenue, 0.0) * (1 + ROUNDING)) <= margin:
                     return best
                 tried, band = band, band_around(best.revenue)
@@ -136,6 +138,16 @@ class _Shelf:
             if not (allowed and listed and self._limits.min() >= 0):
                 return False
         return max(self.least, self.keep) <= self.most
+
+    def best_of_shortlist(
+        self, pool: Positions, own: _Own, no_purchase: float
+    ) -> tuple[Reply, float]:
+        """`best_of` for a pool and the customer's own items."""
+        if self._quotas.only_counts and not self._held:
+            revenue, items, margin = best_of_shortlist(pool, *own, no_purchase, self.most)
+            if len(items) >= (self.most if self._quotas.fill else self.least):
+                return Reply(revenue, items, None, revenue), margin
+        return self.best_of(*gather(pool, True, *own), no_purchase)
 
     def best_of(
         self, pool: Positions | None, prices: Floats, weights: Floats, no_purchase: float

@@ -8,8 +8,10 @@ pass then looks for an item outside it that should join.
 import numpy as np
 from numpy.typing import NDArray
 
-from assort_stream.solver.compiled import kernel, step
-from assort_stream.solver.probe import ROUNDING, Floats
+from assort_stream.solver import overrides
+from assort_stream.solver.compiled import calling, kernel, step
+from assort_stream.solver.overrides import gather
+from assort_stream.solver.probe import ROUNDING, Floats, Positions
 
 Items = NDArray[np.uint32]
 
@@ -135,3 +137,15 @@ def best_top_items(
             for item in top[:count]:
                 pooled[item] = False
     return best_revenue, [int(item) for item in best[:best_count]], cutoff
+
+
+@kernel
+@calling(overrides)
+def best_of_shortlist(
+    shortlist: Positions, prices: Floats, shared: Floats, positions: Positions, own: Floats,
+    left_out: Positions, no_purchase: float, most: int,
+) -> tuple[float, list[int], float]:  # fmt: skip
+    """`gather` and `best_top_items` in one call, which spares handing the pool to Python."""
+    pool, costs, weights = gather(shortlist, True, prices, shared, positions, own, left_out)
+    revenue, best, margin = best_top_items(costs, weights, no_purchase, most)
+    return revenue, [int(pool[place]) for place in best], margin
