@@ -19,7 +19,8 @@ from assort_stream.worker.api.replies import INTERNAL_ERROR, HttpReply, unavaila
 log = structlog.get_logger()
 
 _MOST_CALLS = 256
-_TURN_SECONDS = 0.01
+_GATHER_SECONDS = 0.01
+_TURN_SECONDS = 0.025
 
 
 class Call(NamedTuple):
@@ -69,7 +70,7 @@ class Batcher:
         waiting.append(entry)
         if not self._is_busy:
             self._is_busy = True
-            self._loop.call_soon(self._dispatch)  # after the other requests that have been read
+            self._loop.call_soon(self._gather)
         try:
             return await entry[1]
         except asyncio.CancelledError:  # the client has left, and its body must not be kept
@@ -79,6 +80,20 @@ class Batcher:
 
     def close(self) -> None:
         self._batches.put(None)
+
+    def _gather(self, seen: int = 0) -> None:
+        """Dispatch after a round of the event loop that brings no further call.
+
+        A request takes several rounds to get here, so busy connections fall into as many cohorts.
+        Each would otherwise be a small batch of its own.
+        """
+        waiting = self._waiting
+        if seen < len(waiting) < _MOST_CALLS and (
+            monotonic() - waiting[0][0].arrived_at < _GATHER_SECONDS
+        ):
+            self._loop.call_soon(self._gather, len(waiting))
+        else:
+            self._dispatch()
 
     def _dispatch(self) -> None:
         batch: list[_Waiting] = []
@@ -103,7 +118,7 @@ class Batcher:
                 outcome.set_result(reply)
         self._is_busy = bool(self._waiting)
         if self._waiting:
-            self._loop.call_soon(self._dispatch)
+            self._loop.call_soon(self._gather)
 
     def _run(self) -> None:
         while batch := self._batches.get():
