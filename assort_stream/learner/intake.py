@@ -31,6 +31,13 @@ log = structlog.get_logger()
 
 Stamped = list[tuple[float, Feedback]]
 
+# ZMSCORE would need Redis 6.2.
+_ARE_MEMBERS = """
+local found = {}
+for at, member in ipairs(ARGV) do found[at] = redis.call("ZSCORE", KEYS[1], member) and 1 or 0 end
+return found
+"""
+
 
 class Intake:
     def __init__(self, settings: Settings, readers: Readers, topic: Topic) -> None:
@@ -98,15 +105,15 @@ class Intake:
 
     def _new_orders(self, client: Any, transaction: Transaction) -> list[tuple[float, Purchase]]:
         orders: dict[str, tuple[float, Purchase]] = {}
-        pipeline, key = client.pipeline(transaction=False), self._keys.orders
         for time, each in self._waiting:
-            if isinstance(each, Purchase) and each.order_id not in orders:
-                orders[each.order_id] = time, each
-                pipeline.zscore(key, each.order_id)
-        known = zip(orders.values(), pipeline.execute(), strict=True)
-        new = [order for order, score in known if score is None]
-        for _, order in new:
-            transaction.expect(key, order.order_id, None, "ZSCORE")
+            if isinstance(each, Purchase):
+                orders.setdefault(each.order_id, (time, each))
+        key = self._keys.orders
+        known = client.eval(_ARE_MEMBERS, 1, key, *orders) if orders else ()
+        new = [
+            order for order, is_known in zip(orders.values(), known, strict=True) if not is_known
+        ]
+        transaction.expect(key, {order.order_id: None for _, order in new}, "ZSCORE")
         transaction.write("ZADD", key, [x for time, order in new for x in (time, order.order_id)])
         return new
 

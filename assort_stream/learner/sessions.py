@@ -7,7 +7,7 @@ from typing import Any
 from assort_stream.learner import metrics
 from assort_stream.learning.attribution import Fate, SessionFeedback
 from assort_stream.models.learned_keys import LearnedKeys
-from assort_stream.models.transaction import Transaction
+from assort_stream.models.transaction import Transaction, Value
 
 _ORDER_MEMORY_SECONDS = 7 * 24 * 3600  # for how long a repeated order is recognised
 _EXPIRED_AT_ONCE = 2_000
@@ -24,18 +24,26 @@ class SessionEdits:
 
     def stage(self, transaction: Transaction) -> None:
         """Write what has changed, on condition that no other learner has changed it too."""
-        keys = self._keys
+        expected: dict[str, bytes | None] = {}
+        values: list[Value] = []
+        dues: list[Value] = []
+        gone: list[Value] = []
         for name in self._read.keys() | self.found.keys():
-            feedback = self.found.get(name)
-            if (value := feedback.encode() if feedback else None) == self._read.get(name):
+            feedback, before = self.found.get(name), self._read.get(name)
+            if (value := feedback.encode() if feedback else None) == before:
                 continue
-            transaction.expect(keys.sessions, name, self._read.get(name))
+            expected[name] = before
             if feedback and value:
-                transaction.write("HSET", keys.sessions, [name, value])
-                transaction.write("ZADD", keys.expiry, [feedback.next_due(), name])
+                values += name, value
+                dues += feedback.next_due(), name
             else:
-                transaction.write("HDEL", keys.sessions, [name])
-                transaction.write("ZREM", keys.expiry, [name])
+                gone.append(name)
+        keys = self._keys
+        transaction.expect(keys.sessions, expected)
+        transaction.write("HSET", keys.sessions, values)
+        transaction.write("ZADD", keys.expiry, dues)
+        transaction.write("HDEL", keys.sessions, gone)
+        transaction.write("ZREM", keys.expiry, gone)
 
 
 def expire(client: Any, keys: LearnedKeys, until: float) -> bool:
@@ -50,9 +58,9 @@ def expire(client: Any, keys: LearnedKeys, until: float) -> bool:
     if not due:
         return False
     edits, transaction, fates = SessionEdits(client, keys, due), Transaction(), Counter[Fate]()
-    for name in set(due) - edits.found.keys():  # Redis has evicted it, or someone has deleted it
-        transaction.expect(keys.sessions, name, None)
-        transaction.write("ZREM", keys.expiry, [name])
+    lost = list(set(due) - edits.found.keys())  # Redis has evicted them, or someone deleted them
+    transaction.expect(keys.sessions, dict.fromkeys(lost))
+    transaction.write("ZREM", keys.expiry, lost)
     for name, feedback in list(edits.found.items()):
         fates += feedback.count_until(until)
         if feedback.next_due() <= until:

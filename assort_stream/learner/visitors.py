@@ -52,14 +52,15 @@ class Enroller(Tracker[Arrival]):
         firsts = {each.visitor: each for each in reversed(arrivals)}
         transaction, marks = self.begin({number: len(some) for number, some in heads.items()})
         stored, joined = client.hmget(rows, list(firsts)) if firsts else (), Counter[str]()
+        replaced, enrolments = {}, {}
         for (visitor, first), old in zip(firsts.items(), stored, strict=True):
             if old is None or first.time < _ENROLMENT.unpack(old)[1]:
-                transaction.expect(rows, visitor, old)
-                transaction.write("HSET", rows, [visitor, _ENROLMENT.pack(first.arm, first.time)])
+                replaced[visitor], enrolments[visitor] = old, _ENROLMENT.pack(first.arm, first.time)
             if old is None:
                 joined[f"{first.arm}:{period_of(first.time, self.run.since)}"] += 1
         links = {each.link: each.visitor for each in arrivals if each.link}
-        transaction.write("HSET", rows, [part for pair in links.items() for part in pair])
+        transaction.expect(rows, replaced)
+        transaction.write("HSET", rows, [x for pair in (enrolments | links).items() for x in pair])
         for period, count in joined.items():
             transaction.write("HINCRBY", self.keys.arrivals(self.run), [period, count])
         if transaction.commit(client):
@@ -87,7 +88,7 @@ def book_orders(client: Any, keys: LearnedKeys, runs: Sequence[Run], until: floa
     if not due:
         return False
     transaction, orders = Transaction(), [(time, *msgpack.unpackb(each)[1:]) for each, time in due]
-    transaction.expect(keys.feedback, "booked", booked)
+    transaction.expect(keys.feedback, {"booked": booked})
     transaction.write("HSET", keys.feedback, ["booked", int(booked or 0) + len(due)])
     transaction.write("ZREM", keys.unbooked, [member for member, _ in due])
     for run in runs:

@@ -47,7 +47,7 @@ class StoredEvidence:
     ) -> None:
         """Add the writing of these rows, on condition that this copy is current."""
         keys, run, version = self._keys, self.run, b"%d" % (self.version + 1)
-        transaction.expect(keys.state(run), "version", self.version or None)
+        transaction.expect(keys.state(run), {"version": self.version or None})
         summary = [b"version", version, b"totals", json.dumps(astuple(totals)).encode()]
         transaction.write("HSET", keys.state(run), summary)
         names, rows = [item.encode() for item in items], map(bytes, values.astype(_STORED))

@@ -2,7 +2,8 @@
 
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
-from time import time
+from math import inf
+from time import monotonic, time
 
 from kafka import KafkaAdminClient, OffsetSpec, TopicPartition
 from kafka.coordinator.assignors.cooperative_sticky import CooperativeStickyAssignor
@@ -15,7 +16,8 @@ from assort_stream.transport import connect, topics
 from assort_stream.transport.records import Record
 
 _POLL_MS, _JOIN_POLL_MS, _CLOSE_MS = 5, 200, 2_000
-_RECORDS_PER_POLL = 2_000
+_STABLE_POLL_SECONDS = 0.5
+_RECORDS_PER_POLL = 3_000
 
 
 class PartitionReader:
@@ -56,6 +58,9 @@ class PartitionReader:
         self._goals |= {number: (end, asked_at) for number, end in self._ends(aimless).items()}
         consumer.pause(*self._partitions(full))
         consumer.resume(*self._partitions(wanted))
+        if all(self.positions[number] == self._goals[number][0] for number in wanted):
+            self.read_to |= {number: self._goals.pop(number)[1] for number in wanted}
+            return {}  # a poll would only wait out its timeout
         batch = consumer.poll(_POLL_MS, _RECORDS_PER_POLL)
         for partition in self._partitions(wanted):
             number, position = partition.partition, consumer.position(partition, self._timeout_ms)
@@ -96,6 +101,7 @@ class Membership:
             auto_offset_reset="latest",
         )
         self._consumer.subscribe([topic])
+        self._polled_at = -inf
 
     def partitions(self) -> frozenset[int] | None:
         """Call it often. None while the group is deciding."""
@@ -103,7 +109,9 @@ class Membership:
         state = consumer.group_metadata().state
         if state == MemberState.REBALANCING:  # kafka-python forgets one that outlasts a poll
             consumer._coordinator.request_rejoin()
-        consumer.poll(_POLL_MS if state == MemberState.STABLE else _JOIN_POLL_MS)
+        if state != MemberState.STABLE or monotonic() - self._polled_at > _STABLE_POLL_SECONDS:
+            consumer.poll(_POLL_MS if state == MemberState.STABLE else _JOIN_POLL_MS)
+            self._polled_at = monotonic()
         consumer.pause(*(owned := consumer.assignment()))
         if consumer.group_metadata().state != MemberState.STABLE:
             return None
