@@ -11,6 +11,7 @@ from assort_stream.solver.oracles.top_items import best_of_shortlist, best_top_i
 from assort_stream.solver.overrides import gather, weights_at
 from assort_stream.solver.probe import (
     ROUNDING,
+    UNRESTRICTED,
     Floats,
     Positions,
     Preferences,
@@ -65,12 +66,18 @@ class CapacityOracle:
     ) -> None:
         self._prices, self._quotas, self._shortlists = prices, quotas, shortlists
         self.top_price = float(np.fmax.reduce(prices, initial=0.0))
+        # The library's usual case, which goes straight to its kernel.
+        self._is_plain = quotas.only_counts and not (quotas.least or quotas.fill or shortlists)
 
     def probe_for(self, customer: Preferences, restrictions: Restrictions) -> Probe:
         best = self._solve(customer, restrictions)
         return lambda threshold: best
 
     def _solve(self, customer: Preferences, restrictions: Restrictions) -> Reply:
+        if self._is_plain and restrictions is UNRESTRICTED and not len(customer.positions):
+            weights, most = customer.shared, self._quotas.most
+            revenue, items, _ = best_top_items(self._prices, weights, customer.no_purchase, most)
+            return Reply(revenue, items, None, revenue)
         shelf = _Shelf(self._quotas, restrictions)
         if not shelf.take_required(self._prices, customer, restrictions):
             return no_set(bound=0.0)
