@@ -75,12 +75,16 @@ def test_each_answer_and_order_counts_once_across_repeats_a_kill_and_a_rebalance
     seen = SHELF | {"id": "seen", "learn": {"window_seconds": 1, "only_seen": True}}
     bench = Bench(shop, LEARNING, slow, seen)
 
+    def time_of(n):
+        """Records are backdated, so no order may be later than an answer that is not sent yet."""
+        return n / 50 + 2 * (n // 400)
+
     def traffic(first, last):
         for n in range(first, last):
             if n % 4 == 0:
-                bench.order(n / 50 + 0.1, f"o{n}", f"s{n}")
-            bench.answer(n / 50, f"s{n}")
-        bench.order(last / 50 + 0.5, f"last{last}", "elsewhere")
+                bench.order(time_of(n) + 0.1, f"o{n}", f"s{n}")
+            bench.answer(time_of(n), f"s{n}")
+        bench.order(time_of(last - 1) + 0.5, f"last{last}", "elsewhere")
 
     bench.answer(0, "s0", "slow")
     for session in ("t0", "t1"):
