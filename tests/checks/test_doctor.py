@@ -104,7 +104,9 @@ def test_servers_that_never_answer_are_reported_once_and_without_secrets():
             "error redis-unreachable": 1,
         }
         assert "s3cret" not in str(found)
-        assert findings(variables, "--timeout", 0.2).keys() == {"error check-unfinished"}
+        # The abandoned check holds `cached_property`'s lock, for all instances, until it times out.
+        found = findings(variables, "--timeout", 0.2, "--connect-timeout", 3)
+        assert found.keys() == {"error check-unfinished"}
 
 
 def test_a_dead_bootstrap_address_is_named(shop, apache):
