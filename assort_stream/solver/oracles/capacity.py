@@ -150,30 +150,41 @@ class _Shelf:
         self, pool: Positions, own: _Own, no_purchase: float
     ) -> tuple[Reply, float]:
         """`best_of` for a pool and the customer's own items."""
-        if self._quotas.only_counts and not self._held:
+        if self._only_counts():
             revenue, items, margin = best_of_shortlist(pool, *own, no_purchase, self.most)
-            if len(items) >= (self.most if self._quotas.fill else self.least):
+            if self._is_enough(items):
                 return Reply(revenue, items, None, revenue), margin
-        return self.best_of(*gather(pool, True, *own), no_purchase)
+        return self._under_quotas(*gather(pool, True, *own), no_purchase)
 
     def best_of(
         self, pool: Positions | None, prices: Floats, weights: Floats, no_purchase: float
     ) -> tuple[Reply, float]:
         """The best set from a pool (None is all items), and the gain another would need to join."""
-        quotas, solved = self._quotas, False
-        if quotas.only_counts and not self._held:
+        if self._only_counts():
             revenue, items, margin = best_top_items(prices, weights, no_purchase, self.most)
-            solved = len(items) >= (self.most if quotas.fill else self.least)
-        if not solved:
-            among = slice(None) if pool is None else pool
-            revenue, items, margin = best_under_quotas(
-                prices, weights, self._held_value, no_purchase + self._held_weight,
-                quotas.quota_of[among], self._limits, quotas.preferred[among],
-                self.keep, self.least, self.most, quotas.fill,
-            )  # fmt: skip
-        if revenue < 0:
-            return no_set(bound=0.0), margin
+            if self._is_enough(items):
+                return self._reply(pool, revenue, items), margin
+        return self._under_quotas(pool, prices, weights, no_purchase)
+
+    def _only_counts(self) -> bool:
+        return self._quotas.only_counts and not self._held
+
+    def _is_enough(self, items: list[int]) -> bool:
+        return len(items) >= (self.most if self._quotas.fill else self.least)
+
+    def _under_quotas(
+        self, pool: Positions | None, prices: Floats, weights: Floats, no_purchase: float
+    ) -> tuple[Reply, float]:
+        quotas, among = self._quotas, slice(None) if pool is None else pool
+        revenue, items, margin = best_under_quotas(
+            prices, weights, self._held_value, no_purchase + self._held_weight,
+            quotas.quota_of[among], self._limits, quotas.preferred[among],
+            self.keep, self.least, self.most, quotas.fill,
+        )  # fmt: skip
+        return no_set(bound=0.0) if revenue < 0 else self._reply(pool, revenue, items), margin
+
+    def _reply(self, pool: Positions | None, revenue: float, items: list[int]) -> Reply:
         if pool is not None:
             position = pool.data
             items = [position[item] for item in items]
-        return Reply(revenue, self._held + items, None, revenue), margin
+        return Reply(revenue, self._held + items, None, revenue)
