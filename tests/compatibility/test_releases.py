@@ -1,6 +1,6 @@
 """Today's code against what each release published and wrote.
 
-A release's folder is never edited. To freeze another, add a folder with the same files.
+A release's folder only ever gains what that release wrote. To freeze another, add a folder with the same files.
 """
 
 import json
@@ -14,13 +14,16 @@ from assort_stream.catalog import checkpoint
 from assort_stream.catalog.sets import PackedSets
 from assort_stream.catalog.state import Catalog
 from assort_stream.catalog.vocabulary import Vocabulary
+from assort_stream.local.worker import LearnerProgram
 from assort_stream.messages.feedback import decode_feedback
 from assort_stream.messages.sessions import decode_session
 from assort_stream.messages.updates import decode_update
 from assort_stream.ops.catalog_view import CatalogView
+from assort_stream.ops.experiments import experiment
 from assort_stream.ops.learned import learned_state
 from tests.compatibility.surface import breaks, surface
 from tests.support.shop import eventually, unpack
+from tests.worker.api.calls import api_worker, call
 
 RELEASES = sorted(Path(__file__).parent.glob("v*"))
 
@@ -32,6 +35,17 @@ def release(request):
 
 def frozen(release, name):
     return json.loads((release / f"{name}.json").read_text())
+
+
+def releases_with(name):
+    found = [release for release in RELEASES if (release / f"{name}.json").exists()]
+    return pytest.mark.parametrize("release", found, ids=lambda folder: folder.name)
+
+
+def restore_keys(shop, keys):
+    for key, (command, *values) in keys.items():
+        name = key.replace("assort", shop.prefix, 1)
+        shop.redis.execute_command(command, name, *map(bytes.fromhex, values))
 
 
 def encodings(sample):
@@ -127,12 +141,10 @@ def test_a_worker_answers_old_events_from_old_records_as_it_did(release, shop):
     assert {worker.get(route)[0] for route in frozen(release, "routes")} == {200}
 
 
-@pytest.mark.parametrize("release", [r for r in RELEASES if (r / "learned.json").exists()])
+@releases_with("learned")
 def test_what_an_old_learner_stored_shows_the_same(release, shop):
     then = frozen(release, "learned")
-    for key, (command, *values) in then["keys"].items():
-        name = key.replace("assort", shop.prefix, 1)
-        shop.redis.execute_command(command, name, *map(bytes.fromhex, values))
+    restore_keys(shop, then["keys"])
     now = learned_state(shop.settings, CatalogView(), then["shows"]["placement"])
     counts = ("answers", "purchases", "purchase_rate", "items_tried")
     assert holds(now, {name: then["shows"][name] for name in counts})
@@ -147,3 +159,27 @@ def test_an_old_prepared_folder_loads_and_gives_the_same_answer(release, shop):
     then = frozen(release, "prepared-answer")
     shop.send({name: then[name] for name in ("event_id", "session_id", "customer_id")})
     assert holds(unpack(shop.result_of(then["event_id"])), then)
+
+
+@releases_with("experiment")
+def test_an_old_experiment_keeps_its_results_and_books_the_order_that_was_waiting(release, shop):
+    def results():
+        return experiment(shop.settings, CatalogView.read(shop.settings), "home")
+
+    then = frozen(release, "experiment")
+    shop.fill().update(*then["placements"])
+    restore_keys(shop, then["keys"])
+    assert holds(results(), {name: then["shows"][name] for name in ("arms", "running", "started")})
+    shop.stack.enter_context(LearnerProgram(shop.folder / "worker-learner.log", shop.variables))
+    buyers = sum(arm["buyers"] for arm in then["shows"]["arms"])
+    eventually(lambda: sum(arm["buyers"] for arm in results()["arms"]) == buyers + 1, 180)
+
+
+@releases_with("http")
+def test_old_http_requests_get_the_replies_that_they_got(release, shop):
+    shop.run("load", release / "prepared")
+    worker = api_worker(shop)
+    for then in frozen(release, "http"):
+        now = call(worker.api, then["path"], then["request"])
+        assert now.status == then["status"]
+        assert holds(now.json if now.body else None, then["reply"])
