@@ -1,4 +1,4 @@
-"""The limits on input. Each lies far above real use, and docs/messages.md lists them."""
+"""The limits on input. Each lies far above real use, and docs/reference/messages.md lists them."""
 
 MAX_NUMBER = 1e100  # a price, a weight or v0; products and sums of these cannot overflow
 MAX_ID_LENGTH = 1_024

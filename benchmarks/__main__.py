@@ -31,7 +31,10 @@ from benchmarks import (
 from benchmarks.instances import WEIGHT_MODELS, Instance
 
 _SOLVER_SECTIONS = ["batches", "headline", "sets", "items", "building"]
-_PAGES = {"replay": "evaluating.md"}  # the rest go in performance.md
+_PAGES = {  # the rest go in performance.md
+    "replay": "reference/evaluating.md",
+    **dict.fromkeys(_SOLVER_SECTIONS[1:], "reference/solver-benchmarks.md"),
+}
 
 
 def main(

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from assort_stream.learning.uplift import Sample, compare, without_outliers
+from assort_stream.learner.experiments.uplift import Sample, compare, without_outliers
 from assort_stream.solver.probe import Floats
 from benchmarks import learning_cost, learning_live
 from benchmarks.baselines import mnl_bandit

@@ -13,10 +13,10 @@ from assort_stream.messages.learning import Learn
 from assort_stream.messages.records import SegmentRecord
 from assort_stream.messages.sessions import Session
 from assort_stream.messages.updates import Capacity, Item, Placement
-from assort_stream.models.learned import Learned
-from assort_stream.models.redis_connection import RedisConnection
 from assort_stream.models.weights import Model, Segment, SparseWeights
 from assort_stream.serving.answers import answer_one
+from assort_stream.store.connection import RedisConnection
+from assort_stream.store.sampling import Learned
 
 _SEGMENTS, _CUSTOMERS, _OWN_WEIGHTS = 30, 1_000, 30
 

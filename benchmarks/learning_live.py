@@ -18,8 +18,8 @@ from assort_stream.messages.learning import Learn
 from assort_stream.messages.records import encode_record
 from assort_stream.messages.sessions import Answer, Session
 from assort_stream.messages.updates import Capacity, Item, Placement
-from assort_stream.models.store import ModelStore
 from assort_stream.settings import Connection
+from assort_stream.store.records import ModelStore
 from assort_stream.transport import topics
 from assort_stream.transport.publisher import Publisher
 from benchmarks.markets import SLOTS, Market

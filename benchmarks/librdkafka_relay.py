@@ -9,9 +9,9 @@ from typing import Any
 
 from confluent_kafka import Consumer, KafkaException, Producer
 
+from assort_stream.runtime.signals import stop_on_signals
 from assort_stream.settings import Settings
 from assort_stream.transport.connect import DELIVERY_SECONDS
-from assort_stream.worker.signals import stop_on_signals
 
 
 def main() -> None:

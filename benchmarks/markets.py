@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from assort_stream.learning.evidence import NOTHING, Evidence, Observations
-from assort_stream.learning.posterior import FactorPosterior
+from assort_stream.models.evidence import NOTHING, Evidence, Observations
+from assort_stream.models.posterior import FactorPosterior
 from assort_stream.solver.oracles.top_items import best_top_items
 from assort_stream.solver.probe import Floats
 

@@ -2,9 +2,9 @@
 
 import sys
 
+from assort_stream.runtime.signals import stop_on_signals
 from assort_stream.settings import Settings
 from assort_stream.transport import connect
-from assort_stream.worker.signals import stop_on_signals
 
 
 def main() -> None:

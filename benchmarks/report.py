@@ -95,4 +95,5 @@ def put_section(page: Path, name: str, body: str) -> None:
     text = page.read_text(encoding="utf-8") if page.exists() else ""
     section = f"{start}\n{body}\n{end}"
     text, found = re.subn(f"{start}.*?{end}", lambda _: section, text, flags=re.DOTALL)
+    page.parent.mkdir(exist_ok=True)
     page.write_text(text if found else f"{text}\n{section}\n", encoding="utf-8")

@@ -16,7 +16,7 @@ from assort_stream.local.servers import without_settings
 from assort_stream.messages.fields import DEFAULT
 from assort_stream.messages.records import encode_record
 from assort_stream.messages.updates import Capacity, Item, Placement
-from assort_stream.models.store import ModelStore
+from assort_stream.store.records import ModelStore
 from benchmarks.rig import Rig
 from benchmarks.testbed import Row, Testbed, table, testbed
 

@@ -5,9 +5,9 @@ from contextlib import closing
 from assort_stream.limits import MAX_RECORD_BYTES
 from assort_stream.messages import wire
 from assort_stream.messages.updates import Assortment, Update
-from assort_stream.models.store import ModelStore
 from assort_stream.ops.prepared import Prepared
 from assort_stream.settings import Connection
+from assort_stream.store.records import ModelStore
 from assort_stream.transport import topics
 from assort_stream.transport.publisher import Publisher
 

@@ -16,7 +16,7 @@ from assort_stream.settings import Settings
 from assort_stream.worker import metrics  # noqa: F401  (importing it registers them)
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def read(page):
@@ -28,7 +28,7 @@ def blocks(page, language):
 
 
 def test_the_walkthrough_runs_as_written(tmp_path):
-    script = "\n".join(blocks("docs/walkthrough.md", "bash"))
+    script = "\n".join(blocks("docs/guides/first-shelf.md", "bash"))
     variables = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
     with (tmp_path / "output").open("w") as output:
         shell = subprocess.Popen(
@@ -46,7 +46,7 @@ def test_the_walkthrough_runs_as_written(tmp_path):
     assert (tmp_path / "report.html").exists()
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/algorithms.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/reference/algorithms.md"])
 def test_python_examples_run(page):
     (example,) = blocks(page, "python")
     names = {}
@@ -55,15 +55,19 @@ def test_python_examples_run(page):
 
 
 def test_the_example_updates_are_valid():
-    (examples,) = (block for block in blocks("docs/messages.md", "json") if '"type"' in block)
+    (examples,) = (
+        block for block in blocks("docs/reference/messages.md", "json") if '"type"' in block
+    )
     kinds = {decode_update(None, line.encode()).type for line in examples.splitlines()}
     assert kinds == {"item", "stock", "assortment", "placement"}
 
 
 def test_every_setting_and_metric_is_documented_and_no_other():
-    variables = set(re.findall(r"^\| `(ASSORT_\w+)`", read("docs/settings.md"), re.MULTILINE))
+    variables = set(
+        re.findall(r"^\| `(ASSORT_\w+)`", read("docs/reference/settings.md"), re.MULTILINE)
+    )
     assert variables == {f"ASSORT_{name.upper()}" for name in Settings.model_fields}
-    named = re.findall(r"`(assort_\w+)", read("docs/operations.md"))
+    named = re.findall(r"`(assort_\w+)", read("docs/reference/operations.md"))
     real = {family.name for family in REGISTRY.collect() if family.name.startswith("assort_")}
     assert {name.removesuffix("_total") for name in named} == real
 

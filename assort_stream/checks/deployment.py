@@ -10,8 +10,8 @@ from assort_stream.errors import AssortError, BadInput
 from assort_stream.messages.fields import DEFAULT
 from assort_stream.messages.records import SegmentRecord
 from assort_stream.messages.updates import Placement
-from assort_stream.models.store import ModelStore
 from assort_stream.settings import Connection
+from assort_stream.store.records import ModelStore
 from assort_stream.transport.inspection import BrokerFacts, GroupFacts, Inspector, TopicFacts
 
 _Server = TypeVar("_Server", Inspector, ModelStore)

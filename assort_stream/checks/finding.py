@@ -10,7 +10,7 @@ Severity = Literal["error", "warning", "note"]
 @dataclass(frozen=True, slots=True)
 class Finding:
     severity: Severity
-    code: str  # scripts match on it, so it never changes; docs/doctor.md lists them all
+    code: str  # scripts match on it, so it never changes; docs/reference/doctor.md lists them all
     problem: str
     remedy: str
 

@@ -18,6 +18,7 @@ from assort_stream.cli import (
     evaluate,
     learning,
     lists,
+    loading,
     placements,
     prepare,
     serve,
@@ -40,7 +41,7 @@ for command in (
     doctor.doctor,
     prepare.prepare,
     evaluate.evaluate,
-    ask.load,
+    loading.load,
     ask.ask,
     learning.experiment,
 ):

@@ -7,9 +7,9 @@ import typer
 from assort_stream.cli import extras
 from assort_stream.cli.options import with_settings
 from assort_stream.errors import BadInput
+from assort_stream.runtime.signals import stop_on_signals
 from assort_stream.settings.api import is_loopback
 from assort_stream.settings.console import ConsoleSettings
-from assort_stream.worker.signals import stop_on_signals
 
 
 @with_settings

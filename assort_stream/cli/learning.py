@@ -10,8 +10,8 @@ from assort_stream.errors import BadInput
 from assort_stream.ops.charts import moment
 from assort_stream.ops.experiment_report import HEADINGS, html_report, status_of, table_rows
 from assort_stream.ops.terminal import say, show_json, show_table
+from assort_stream.runtime.signals import stop_on_signals
 from assort_stream.settings import Connection, Settings
-from assort_stream.worker.signals import stop_on_signals
 
 app = typer.Typer(help="Look at what placements have learned, or reset it.", no_args_is_help=True)
 
@@ -21,9 +21,9 @@ def learn(settings: Settings) -> None:
     """Learn from feedback and count experiments, with /healthz, /readyz and /metrics over HTTP."""
     stop = stop_on_signals()
     from assort_stream.learner import process
-    from assort_stream.models.redis_connection import RedisConnection
+    from assort_stream.runtime import health
+    from assort_stream.store.connection import RedisConnection
     from assort_stream.transport import registry, topics
-    from assort_stream.worker import health
 
     # Try everything once, so that what is wrong is one line before any log begins.
     registry.decoder_for(settings)

@@ -8,8 +8,8 @@ import typer
 
 from assort_stream.cli import extras
 from assort_stream.cli.options import with_settings
+from assort_stream.runtime.signals import stop_on_signals
 from assort_stream.settings import Connection, Settings
-from assort_stream.worker.signals import stop_on_signals
 
 topics_app = typer.Typer(help="Set up the Kafka topics.", no_args_is_help=True)
 
@@ -20,9 +20,9 @@ Port = Annotated[int, typer.Option(min=0, max=65535, help="By default, a free on
 def worker(settings: Settings) -> None:
     """Answer session events, with /healthz, /readyz and /metrics over HTTP."""
     stop = stop_on_signals()
-    from assort_stream.models.store import ModelStore
+    from assort_stream.runtime import health
+    from assort_stream.store.records import ModelStore
     from assort_stream.transport import connect, registry, topics
-    from assort_stream.worker import health
 
     # Try everything once, so that what is wrong is one line before any log begins.
     registry.decoder_for(settings)

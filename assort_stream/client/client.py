@@ -15,8 +15,8 @@ from assort_stream.messages.fields import DEFAULT
 from assort_stream.messages.records import encode_record
 from assort_stream.messages.sessions import Answer, Session
 from assort_stream.messages.updates import update_of
-from assort_stream.models.store import ModelStore
 from assort_stream.settings import Connection
+from assort_stream.store.records import ModelStore
 
 Ids = Iterable[str | int]
 Link = HttpLink | KafkaLink
@@ -28,8 +28,8 @@ class Client:
     With a `url`, it calls a worker's HTTP API and never connects to Kafka. The `token` for it is
     ASSORT_API_TOKEN unless given.
 
-    Other keyword arguments are the connection settings of docs/settings.md, in lower case, such
-    as `kafka_bootstrap` and `redis_url`. What is not given comes from the environment.
+    Other keyword arguments are the connection settings of docs/reference/settings.md, in lower
+    case, such as `kafka_bootstrap` and `redis_url`. What is not given comes from the environment.
     Every method raises `BadInput` for what is wrong, and `Unavailable` for what does not answer.
     """
 

@@ -7,10 +7,10 @@ from threading import Event, Thread
 from assort_stream.console.access import Access
 from assort_stream.console.server import ConsoleServer
 from assort_stream.console.sources import Sources
+from assort_stream.runtime import health, logs
 from assort_stream.serving.warm import warm_kernels
 from assort_stream.settings import Connection, Settings
 from assort_stream.settings.console import ConsoleSettings
-from assort_stream.worker import health, logs
 
 
 def serve(

@@ -8,12 +8,12 @@ from typing import Any
 from assort_stream.errors import AssortError, Unavailable
 from assort_stream.messages.sessions import Answer, Session
 from assort_stream.messages.wire import Decoder
-from assort_stream.models.source import Models
-from assort_stream.models.store import ModelStore
 from assort_stream.ops.catalog_view import CatalogView
 from assort_stream.ops.explaining import Explainer
 from assort_stream.serving.answers import answer_one
 from assort_stream.settings import Connection
+from assort_stream.store.records import ModelStore
+from assort_stream.store.source import Models
 from assort_stream.transport.records import Record
 
 _CACHE_BYTES = 256 << 20

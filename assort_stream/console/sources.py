@@ -13,9 +13,9 @@ from assort_stream.console.background import Refreshed
 from assort_stream.console.catalog import ROWS, CatalogThread
 from assort_stream.console.sampling import SamplingThread
 from assort_stream.console.traffic import Traffic
-from assort_stream.models.store import ModelStore
 from assort_stream.ops.dead_letters import DeadLetter
 from assort_stream.settings import Connection
+from assort_stream.store.records import ModelStore
 from assort_stream.transport.records import Record
 from assort_stream.transport.registry import decoder_for
 from assort_stream.transport.replay_marks import ReplayMarks

@@ -9,9 +9,8 @@ from assort_stream.catalog.splits import revision_of
 from assort_stream.errors import BadInput
 from assort_stream.messages import wire
 from assort_stream.messages.updates import Item, Placement, Removal, decode_update
-from assort_stream.models.learned_keys import Run, RunKind
-from assort_stream.transport.records import Record
-from assort_stream.worker.outputs import KNOWN_TIMES
+from assort_stream.store.keys import Run, RunKind
+from assort_stream.transport.records import KNOWN_TIMES, Record
 
 _SKEW_SECONDS = 60.0  # between the clock that stamped an update and those that stamp answers
 

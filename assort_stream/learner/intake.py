@@ -8,16 +8,17 @@ import structlog
 
 from assort_stream.errors import BadInput
 from assort_stream.learner import metrics
+from assort_stream.learner.attribution.credit import EARLY_SECONDS, Order, SessionFeedback
+from assort_stream.learner.attribution.sessions import SessionEdits
 from assort_stream.learner.definitions import Definitions
+from assort_stream.learner.experiments.enrolment import unbooked_order
 from assort_stream.learner.progress import Progress, time_of
-from assort_stream.learner.sessions import SessionEdits
-from assort_stream.learner.visitors import unbooked_order
-from assort_stream.learning.attribution import EARLY_SECONDS, Order, SessionFeedback
 from assort_stream.messages.base import Tally
 from assort_stream.messages.feedback import Feedback, Purchase, decode_feedback
-from assort_stream.models.learned_keys import LearnedKeys
-from assort_stream.models.transaction import Transaction
+from assort_stream.runtime.ignored import report_ignored
 from assort_stream.settings import Settings
+from assort_stream.store.keys import LearnedKeys
+from assort_stream.store.transaction import Transaction
 from assort_stream.transport.dead_letters import dead_letter
 from assort_stream.transport.publisher import Publisher
 from assort_stream.transport.readers import Readers
@@ -25,7 +26,6 @@ from assort_stream.transport.records import Record, Unreadable
 from assort_stream.transport.registry import decoder_for
 from assort_stream.transport.sizes import SizeLimits
 from assort_stream.transport.topics import Topic
-from assort_stream.worker.ignored import report_ignored
 
 log = structlog.get_logger()
 

@@ -12,11 +12,11 @@ import structlog
 from assort_stream import __version__
 from assort_stream.errors import Unavailable, one_line
 from assort_stream.learner import metrics
-from assort_stream.learner.station import Station
-from assort_stream.models.redis_connection import RedisConnection
+from assort_stream.learner.loop import Station
+from assort_stream.runtime import health, logs
 from assort_stream.settings import Settings
+from assort_stream.store.connection import RedisConnection
 from assort_stream.transport.readers import open_readers
-from assort_stream.worker import health, logs
 
 log = structlog.get_logger()
 

@@ -4,10 +4,9 @@ from collections.abc import Collection
 from time import time
 from typing import Any
 
-from assort_stream.models.transaction import Transaction
-from assort_stream.transport.records import Record
+from assort_stream.store.transaction import Transaction
+from assort_stream.transport.records import KNOWN_TIMES, Record
 from assort_stream.transport.topics import Topic
-from assort_stream.worker.outputs import KNOWN_TIMES
 
 Marks = dict[int, tuple[int, float]]  # by partition: the next offset, and the time counted up to
 

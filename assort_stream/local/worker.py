@@ -5,7 +5,7 @@ from pathlib import Path
 
 from assort_stream.local.servers import Program, free_port
 from assort_stream.processes import module_command
-from assort_stream.worker import health
+from assort_stream.runtime import health
 
 
 class WorkerProgram(Program):

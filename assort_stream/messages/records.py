@@ -10,6 +10,7 @@ from assort_stream.messages.envelopes import unwrap_value
 from assort_stream.messages.fields import Id, Positive, Weight, Weights
 
 RecordKind = Literal["segment", "customer", "item"]
+Stored = bytes | BadInput | None  # a record, why a key holds no record, or no key
 
 
 class ModelRecord(Message):

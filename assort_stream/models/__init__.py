@@ -1,1 +1,1 @@
-"""MNL parameters: their records, the Redis store, and the cache in front of it."""
+"""Weights, the trend and learned factors, as values. Nothing here does any I/O."""

@@ -5,10 +5,9 @@ from collections.abc import Sequence
 from assort_stream.catalog.vocabulary import Vocabulary
 from assort_stream.errors import BadInput
 from assort_stream.limits import MAX_RELATED_BYTES
-from assort_stream.messages.records import CustomerRecord, ItemRecord
+from assort_stream.messages.records import CustomerRecord, ItemRecord, Stored
 from assort_stream.models.faults import Faults
 from assort_stream.models.packed import PackedReader
-from assort_stream.models.store import Stored
 from assort_stream.models.weights import SparseWeights
 
 NO_RECORD = SparseWeights.of(CustomerRecord.of({}), Vocabulary())

@@ -1,10 +1,11 @@
 """One factor for each item, drawn from a posterior, and the weights that it makes of a model."""
 
+from collections.abc import Callable
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from assort_stream.learning.posterior import FactorPosterior
+from assort_stream.models.posterior import FactorPosterior
 from assort_stream.models.weights import Model, Segment
 from assort_stream.solver.probe import Floats, Preferences
 
@@ -60,3 +61,6 @@ class Draw:
         means, prior = self.posterior.means, self.posterior.prior_mean
         raised = np.sort(means[means > prior])[-_LEADERS:]
         return float(np.median(raised)) / prior if len(raised) else 1.0
+
+
+DrawFor = Callable[[str], Draw]  # takes a learning placement's id

@@ -6,12 +6,12 @@ import numpy as np
 
 from assort_stream.catalog.splits import arm_problems, revision_of
 from assort_stream.errors import BadInput
-from assort_stream.learning.experiment import SALE, Arrivals, Sales, analyse
+from assort_stream.learner.experiments.results import SALE, Arrivals, Sales, analyse
 from assort_stream.messages.learning import Arm
-from assort_stream.models.learned_keys import LearnedKeys, Run
 from assort_stream.ops.catalog_view import CatalogView
 from assort_stream.ops.learned import learned_data
 from assort_stream.settings import Connection
+from assort_stream.store.keys import LearnedKeys, Run
 
 _SALES_PER_TRIP = 20_000
 

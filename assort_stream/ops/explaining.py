@@ -14,9 +14,6 @@ from assort_stream.messages.fields import DEFAULT
 from assort_stream.messages.sessions import Answer, Session
 from assort_stream.messages.updates import Assortment, Item, Placement, Removal
 from assort_stream.models.draws import Draw
-from assort_stream.models.learned import Learned
-from assort_stream.models.source import Models
-from assort_stream.models.store import ModelStore
 from assort_stream.models.weights import Model
 from assort_stream.ops.catalog_view import CatalogView
 from assort_stream.serving.answers import answer_one
@@ -25,6 +22,9 @@ from assort_stream.serving.routes import route_of
 from assort_stream.settings import Connection
 from assort_stream.solver.overrides import weights_at
 from assort_stream.solver.probe import Preferences
+from assort_stream.store.records import ModelStore
+from assort_stream.store.sampling import Learned
+from assort_stream.store.source import Models
 
 _RUNNERS_UP = 3
 

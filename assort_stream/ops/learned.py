@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from assort_stream.errors import BadInput
-from assort_stream.learning.evidence import TIMES_BOUGHT, TIMES_SHOWN, Evidence
-from assort_stream.learning.posterior import FactorPosterior
 from assort_stream.messages.updates import Item, Placement
-from assort_stream.models.learned_keys import LearnedKeys, RunKind
-from assort_stream.models.redis_connection import RedisConnection
-from assort_stream.models.stored_evidence import StoredEvidence
-from assort_stream.models.transaction import replace_run
+from assort_stream.models.evidence import TIMES_BOUGHT, TIMES_SHOWN, Evidence
+from assort_stream.models.posterior import FactorPosterior
 from assort_stream.ops.catalog_view import CatalogView
 from assort_stream.settings import Connection
+from assort_stream.store.connection import RedisConnection
+from assort_stream.store.evidence import StoredEvidence
+from assort_stream.store.keys import LearnedKeys, RunKind
+from assort_stream.store.transaction import replace_run
 
 
 @contextmanager

@@ -20,10 +20,10 @@ from assort_stream.messages.updates import (
     encode_update,
     update_key,
 )
-from assort_stream.models.store import ModelStore
 from assort_stream.ops.catalog_view import CatalogView
 from assort_stream.ops.prepared import Prepared, read_prepared
 from assort_stream.settings import Connection
+from assort_stream.store.records import ModelStore
 from assort_stream.transport.publisher import Publisher
 
 OUTCOMES = ("added", "changed", "unchanged", "removed", "kept")

@@ -9,8 +9,7 @@ from assort_stream.catalog.snapshot import Engine, Snapshot
 from assort_stream.errors import BadInput
 from assort_stream.messages.learning import Exposure
 from assort_stream.messages.sessions import Answer, Session
-from assort_stream.models.draws import Draw
-from assort_stream.models.learned import DrawFor
+from assort_stream.models.draws import Draw, DrawFor
 from assort_stream.models.weights import Model
 from assort_stream.serving.fixed import fixed_shelf
 from assort_stream.serving.page import restrictions_of

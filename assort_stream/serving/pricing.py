@@ -6,7 +6,7 @@ All are worked out afresh in float64, so that no rounding inside an index reache
 import numpy as np
 
 from assort_stream.catalog.snapshot import Snapshot
-from assort_stream.learning.posterior import FactorPosterior
+from assort_stream.models.posterior import FactorPosterior
 from assort_stream.solver import overrides
 from assort_stream.solver.compiled import calling, kernel
 from assort_stream.solver.overrides import look_up

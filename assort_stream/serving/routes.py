@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 from assort_stream.catalog.snapshot import Snapshot
 from assort_stream.errors import BadInput
-from assort_stream.learning.assignment import hash_visitor
 from assort_stream.messages.learning import Assignment
 from assort_stream.messages.sessions import Session
+from assort_stream.serving.assignment import hash_visitor
 
 
 class Route(NamedTuple):

@@ -1,4 +1,4 @@
-"""Every setting. Each is an ASSORT_ variable, a flag, and a row of docs/settings.md."""
+"""Every setting. Each is an ASSORT_ variable, a flag, and a row of docs/reference/settings.md."""
 
 from pathlib import Path
 from typing import Any, Literal, Self

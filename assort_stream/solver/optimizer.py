@@ -54,7 +54,7 @@ def proven_bound(reply: Reply, revenue: float) -> float | None:
 
 
 class Tuning(TypedDict, total=False):
-    """The settings of a search. docs/algorithms.md explains each."""
+    """The settings of a search. docs/reference/algorithms.md explains each."""
 
     epsilon: float | None
     relative_epsilon: float | None

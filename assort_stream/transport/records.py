@@ -7,6 +7,9 @@ Record = Any  # kafka-python's ConsumerRecord, or an Unreadable
 Headers = list[tuple[str, bytes]]
 Outgoing = tuple[str, bytes | None, bytes | None, Headers]  # topic, key, value and headers
 
+# Milliseconds from 1973 to 5138. A timestamp outside is missing, or in seconds or microseconds.
+KNOWN_TIMES = range(10**11, 10**14)
+
 
 @dataclass(frozen=True, slots=True)
 class Unreadable:

@@ -2,8 +2,8 @@
 
 import socket
 
+from assort_stream.runtime import health
 from assort_stream.settings.api import ApiSettings
-from assort_stream.worker import health
 
 
 def listen_for_api(settings: ApiSettings) -> socket.socket | None:

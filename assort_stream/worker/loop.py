@@ -7,8 +7,8 @@ from uuid import uuid4
 import structlog
 
 from assort_stream.errors import Unavailable, one_line
-from assort_stream.models.source import Models
 from assort_stream.settings import Settings
+from assort_stream.store.source import Models
 from assort_stream.transport.delivery import Batch, Channel, Positions, open_channel
 from assort_stream.transport.registry import RegistryDecoder
 from assort_stream.transport.sizes import SizeLimits

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from prometheus_client import REGISTRY, Counter, Gauge, Histogram, disable_created_metrics
 
 from assort_stream.messages.sessions import Answer
+from assort_stream.runtime import ignored  # noqa: F401  (its counter is a worker's too)
 from assort_stream.worker.histogram import BatchHistogram
 
 disable_created_metrics()
@@ -26,12 +27,6 @@ MODELS = _counters(
 )
 DEGRADED = Counter("assort_degraded_answers", "Answers for which a fault forced a fallback.")
 REVENUE = Counter("assort_expected_revenue", "The sum of the answers' expected revenues.")
-IGNORED_FIELDS = _counters(
-    "assort_ignored_fields",
-    "Fields of messages and records that were ignored, by cause.",
-    "cause",
-    ("unknown", "unusable"),
-)
 MODEL_FAULTS = _counters(
     "assort_model_faults",
     "Redis records that could not be used, by cause.",

@@ -10,14 +10,12 @@ from assort_stream.messages import wire
 from assort_stream.messages.sessions import Answer
 from assort_stream.settings import Settings
 from assort_stream.transport.dead_letters import dead_letter, trace_of
+from assort_stream.transport.records import KNOWN_TIMES
 from assort_stream.transport.sizes import size_of
 from assort_stream.transport.topics import Outgoing, Record
 from assort_stream.worker import metrics
 
 log = structlog.get_logger()
-
-# Milliseconds from 1973 to 5138. A timestamp outside is missing, or in seconds or microseconds.
-KNOWN_TIMES = range(10**11, 10**14)
 
 
 class Outputs:

@@ -13,11 +13,12 @@ from prometheus_client import generate_latest
 from assort_stream import __version__
 from assort_stream.catalog.vocabulary import Vocabulary
 from assort_stream.checks.run import log_findings
-from assort_stream.models.source import Models
-from assort_stream.models.store import ModelStore
+from assort_stream.runtime import health, logs
 from assort_stream.settings import Settings
+from assort_stream.store.records import ModelStore
+from assort_stream.store.source import Models
 from assort_stream.transport.registry import decoder_for
-from assort_stream.worker import health, logs, metrics
+from assort_stream.worker import metrics
 from assort_stream.worker.api_port import listen_for_api
 from assort_stream.worker.follower import Follower
 from assort_stream.worker.lag import watch_lag

@@ -21,9 +21,9 @@ from assort_stream.errors import BadInput
 from assort_stream.messages import wire
 from assort_stream.messages.base import Tally
 from assort_stream.messages.updates import decode_update
+from assort_stream.runtime.ignored import report_ignored
 from assort_stream.transport.records import Record, Unreadable
 from assort_stream.worker import metrics
-from assort_stream.worker.ignored import report_ignored
 
 log = structlog.get_logger()
 

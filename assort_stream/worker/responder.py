@@ -11,15 +11,16 @@ from assort_stream.catalog.snapshot import Snapshot
 from assort_stream.errors import BadInput, Unavailable
 from assort_stream.messages.base import Tally
 from assort_stream.messages.sessions import Answer, Session, decode_session
-from assort_stream.models.source import Models
+from assort_stream.runtime.ignored import report_ignored
 from assort_stream.serving.answers import answer_all, revenue_lost
 from assort_stream.settings import Settings
+from assort_stream.store.source import Models
+from assort_stream.transport.records import KNOWN_TIMES
 from assort_stream.transport.registry import decoder_for
 from assort_stream.transport.sizes import SizeLimits
 from assort_stream.transport.topics import Record, Unreadable
 from assort_stream.worker import metrics
-from assort_stream.worker.ignored import report_ignored
-from assort_stream.worker.outputs import KNOWN_TIMES, Outputs
+from assort_stream.worker.outputs import Outputs
 
 log = structlog.get_logger()
 

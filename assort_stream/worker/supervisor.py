@@ -16,10 +16,10 @@ from prometheus_client.registry import Collector
 
 from assort_stream.errors import AssortError
 from assort_stream.processes import module_command
+from assort_stream.runtime import health, logs
+from assort_stream.runtime.signals import stop_on_signals
 from assort_stream.settings import Settings
-from assort_stream.worker import health, logs
 from assort_stream.worker.api_port import listen_for_api
-from assort_stream.worker.signals import stop_on_signals
 
 log = structlog.get_logger()
 

@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 from assort_stream.local.servers import Program, free_port
-from assort_stream.worker import health
+from assort_stream.runtime import health
 from tests.adoption.dockerfile import DOCKERFILE, carry_out, stages
 from tests.adoption.programs import ROOT, SHOP, complaint, run, tool
 from tests.support.shop import eventually

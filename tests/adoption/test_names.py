@@ -21,8 +21,8 @@ FILES = [
     ENV_FILE,
     ROOT / "docker-compose.yml",
     ROOT / "docs/deployment.md",
-    ROOT / "docs/kafka.md",
-    ROOT / "docs/storefronts.md",
+    ROOT / "docs/reference/kafka.md",
+    ROOT / "docs/reference/kafka-clients.md",
     *(path for path in (ROOT / "deploy").rglob("*") if path.is_file()),
     *(path for kind in ("py", "js", "java") for path in ROOT.glob(f"examples/*/*.{kind}")),
 ]

@@ -13,7 +13,7 @@ from packaging.requirements import Requirement
 
 from assort_stream import __version__
 from assort_stream.local.servers import Program, free_port
-from assort_stream.worker import health
+from assort_stream.runtime import health
 from tests.adoption.installs import PINNED, Install, uv_variables
 from tests.adoption.programs import ROOT, SHOP, attempt, complaint, run, tool
 from tests.support.demo import check_the_demo

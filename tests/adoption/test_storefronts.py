@@ -81,7 +81,7 @@ def test_the_shoppers_ask_through_the_client(shop, tmp_path):
 
 
 def test_the_client_snippet_in_the_docs_prints_what_they_say(shop):
-    blocks = (ROOT / "docs/storefronts.md").read_text().split("```")[1::2]
+    blocks = (ROOT / "docs/reference/kafka-clients.md").read_text().split("```")[1::2]
     (snippet,) = (block.removeprefix("python") for block in blocks if block.startswith("python"))
     shop.run("load", SHOP)
     shop.worker()

@@ -63,6 +63,6 @@ def test_quick_mode_checks_every_answer_and_writes_the_page(tmp_path, own_broker
     own_broker()  # skips where Apache Kafka cannot run
     command = [sys.executable, "-m", "benchmarks", "--quick", "--out", tmp_path, *sections]
     subprocess.run(command, check=True)
-    page = (tmp_path / "performance.md").read_text()
+    page = "".join(path.read_text() for path in tmp_path.rglob("*.md"))
     assert all(f"<!-- /{section} -->" in page for section in sections)
     assert len(list(tmp_path.glob("plots/*.svg"))) == 4 * ("sets" in sections)

@@ -14,7 +14,7 @@ from assort_stream.checks.deployment import Deployment
 from assort_stream.local.servers import HOST, free_port
 from assort_stream.messages.updates import update_of
 from tests.checks.findings import doctor, findings
-from tests.models.redis_servers import RedisServers
+from tests.store.redis_servers import RedisServers
 from tests.support.shop import WEIGHTS, eventually
 
 
@@ -145,7 +145,7 @@ def test_a_worker_logs_the_findings_from_its_own_catalogue(shop, apache):
 
 
 def test_every_code_is_documented_and_no_other():
-    page = Path(__file__).parents[2] / "docs/doctor.md"
+    page = Path(__file__).parents[2] / "docs/reference/doctor.md"
     source = "".join(path.read_text() for path in Path(checks.__path__[0]).glob("*.py"))
     codes = set(re.findall(r'"([a-z]+(?:-[a-z]+)+)",', source))
     assert codes == set(re.findall(r"^\| `([a-z]+-[a-z-]+)`", page.read_text(), re.MULTILINE))

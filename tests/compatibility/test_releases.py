@@ -1,6 +1,7 @@
 """Today's code against what each release published and wrote.
 
-A release's folder only ever gains what that release wrote. To freeze another, add a folder with the same files.
+A release's folder only ever gains what that release wrote. To freeze another, add a folder with
+the same files.
 """
 
 import json

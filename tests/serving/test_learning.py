@@ -9,14 +9,14 @@ import pytest
 from assort_stream.catalog.state import Catalog
 from assort_stream.catalog.vocabulary import Vocabulary
 from assort_stream.errors import BadInput
-from assort_stream.learning.assignment import hash_visitor
-from assort_stream.learning.posterior import FactorPosterior
 from assort_stream.messages.records import CustomerRecord, SegmentRecord
 from assort_stream.messages.sessions import Session
 from assort_stream.messages.updates import update_of
 from assort_stream.models.draws import Draw
+from assort_stream.models.posterior import FactorPosterior
 from assort_stream.models.weights import Model, Segment, SparseWeights
 from assort_stream.serving.answers import answer_one
+from assort_stream.serving.assignment import hash_visitor
 
 PRICES = dict(zip("abcdefgh", [9, 8, 7, 6, 5, 4, 3, 2], strict=True))
 LOADED = dict.fromkeys(PRICES, 0.1)

@@ -9,7 +9,7 @@ from itertools import takewhile
 
 import psutil
 
-from assort_stream.worker import health
+from assort_stream.runtime import health
 from tests.support.shop import eventually
 
 

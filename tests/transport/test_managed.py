@@ -99,7 +99,7 @@ def test_a_wrong_login_is_named(shop, broker, certificate, oauth, provider):
 
 
 def test_a_worker_that_may_not_write_a_dead_letter_says_so_until_it_has(shop, broker, certificate):
-    """It has the ACLs of docs/kafka.md, but for that one and DescribeConfigs."""
+    """It has the ACLs of docs/reference/kafka.md, but for that one and DescribeConfigs."""
     names = shop.fill().settings
     for operation, kind, name in [
         ("READ", "TOPIC", names.sessions),

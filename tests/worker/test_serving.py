@@ -10,7 +10,7 @@ import msgpack
 import pytest
 
 from assort_stream.local.servers import Program, free_port
-from assort_stream.worker import health
+from assort_stream.runtime import health
 from tests.support.brute_force import optimum
 from tests.support.shop import eventually, logged, stop, unpack
 

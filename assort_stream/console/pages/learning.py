@@ -7,10 +7,10 @@ from markupsafe import Markup
 from assort_stream.console.pages.query import Query
 from assort_stream.console.sources import Sources
 from assort_stream.errors import Unavailable
-from assort_stream.models.learned_keys import RunKind
 from assort_stream.ops import experiment_report
 from assort_stream.ops.experiments import experiment
 from assort_stream.ops.learned import learned_state, names_of
+from assort_stream.store.keys import RunKind
 
 
 def learning(sources: Sources, query: Query) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from assort_stream.local.shoppers import Shoppers
 from assort_stream.local.verifier import Verifier
 from assort_stream.ops.terminal import console, say
 from assort_stream.processes import module_command
-from assort_stream.worker import health
+from assort_stream.runtime import health
 
 _AT_ONCE, _PAUSE_SECONDS = 10, 0.5
 

@@ -14,8 +14,9 @@ from assort_stream.errors import BadInput, Unavailable
 from assort_stream.messages import wire
 from assort_stream.messages.base import Tally
 from assort_stream.messages.sessions import Answer, Session, decode_session
-from assort_stream.models.source import Models
+from assort_stream.runtime.ignored import report_ignored
 from assort_stream.settings import Settings
+from assort_stream.store.source import Models
 from assort_stream.transport.dead_letters import trace_of
 from assort_stream.transport.outbox import Outbox
 from assort_stream.transport.records import Outgoing
@@ -25,7 +26,6 @@ from assort_stream.worker.api.batcher import Call
 from assort_stream.worker.api.metrics import LATENCY
 from assort_stream.worker.api.replies import INTERNAL_ERROR, HttpReply, refusal, unavailable
 from assort_stream.worker.follower import Follower
-from assort_stream.worker.ignored import report_ignored
 from assort_stream.worker.responder import Responder
 
 log = structlog.get_logger()

@@ -7,12 +7,12 @@ from http import HTTPStatus
 from assort_stream.errors import BadInput, Unavailable
 from assort_stream.messages.base import Tally
 from assort_stream.messages.feedback import decode_feedback, encode_feedback
+from assort_stream.runtime.ignored import report_ignored
 from assort_stream.settings import Connection
 from assort_stream.transport.dead_letters import trace_of
 from assort_stream.transport.publisher import Publisher, Raw
 from assort_stream.worker.api.batcher import Call
 from assort_stream.worker.api.replies import HttpReply, refusal, unavailable
-from assort_stream.worker.ignored import report_ignored
 
 _LARGE_BYTES = 64 << 10
 

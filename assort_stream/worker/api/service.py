@@ -8,8 +8,8 @@ from threading import Event, Thread
 import structlog
 from prometheus_client import REGISTRY
 
-from assort_stream.models.source import Models
 from assort_stream.settings import Settings
+from assort_stream.store.source import Models
 from assort_stream.transport.outbox import Outbox
 from assort_stream.worker.api import metrics
 from assort_stream.worker.api.assortments import Assortments

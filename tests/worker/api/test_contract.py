@@ -64,7 +64,9 @@ def test_an_example_asks_and_sends_feedback(worker, program, arguments, printed)
 
 
 def test_the_snippet_in_the_docs_runs_without_kafka(worker):
-    (snippet,) = re.findall("```python\n(.*?)```", (ROOT / "docs/http.md").read_text(), re.DOTALL)
+    (snippet,) = re.findall(
+        "```python\n(.*?)```", (ROOT / "docs/reference/http.md").read_text(), re.DOTALL
+    )
     script = snippet.replace("http://127.0.0.1:8000", worker.url)
     variables = os.environ | {"ASSORT_API_TOKEN": TOKEN, "ASSORT_KAFKA_BOOTSTRAP": NO_BROKER}
     printed = subprocess.check_output([sys.executable, "-c", script], env=variables, text=True)

@@ -1,0 +1,1 @@
+"""Crediting purchases to the answers of learning placements."""

@@ -1,0 +1,1 @@
+"""Enrolling visitors in experiments, booking their orders, and the statistics."""

@@ -1,1 +1,0 @@
-"""Attribution, posteriors and the statistics of experiments. Nothing here does I/O."""

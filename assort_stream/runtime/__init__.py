@@ -1,0 +1,1 @@
+"""What every process needs: health and metrics over HTTP, logs and signals."""

@@ -1,0 +1,1 @@
+"""All of Redis: connections, keys, transactions, and keeping a worker's models current."""

@@ -1,0 +1,91 @@
+"""Writes to Redis that all happen, or none, and only if what they rest on is unchanged."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import msgpack
+
+from assort_stream.store.keys import LearnedKeys, Run
+
+# WATCH would do for whole keys only, and learners share their hashes field by field.
+_SCRIPT = """
+local checks, writes = unpack(cmsgpack.unpack(ARGV[1]))
+for number, check in ipairs(checks) do
+    local command, key, fields, values = check[1], KEYS[check[2]], check[3], check[4]
+    local found = command == "HMGET" and redis.call(command, key, unpack(fields))
+    for at, value in ipairs(values) do
+        local held
+        if found then held = found[at] else held = redis.call(command, key, fields[at]) end
+        if (held or "") ~= value then return number end
+    end
+end
+for _, write in ipairs(writes) do
+    redis.call(write[1], KEYS[write[2]], unpack(write[3]))
+end
+return 0
+"""
+_MOST_ARGUMENTS = 2_000  # Lua unpacks at most 8,000. It is even, so that no pair is parted.
+
+Value = str | bytes | int | float
+_Check = tuple[str, int, list[bytes], list[bytes]]  # a command, a key, its fields and their values
+
+
+class Fenced(Exception):
+    """Another process has moved on what this one was working from, which must be read again."""
+
+
+class Transaction:
+    """Its keys must share a hash slot."""
+
+    def __init__(self) -> None:
+        self._keys: dict[str, int] = {}
+        self._fences: list[_Check] = []
+        self._checks: list[_Check] = []
+        self._writes: list[tuple[str, int, list[bytes]]] = []
+
+    def fence(self, key: str, field: Value, value: Value | None) -> None:
+        """Unless the hash's field has this value, `commit` raises Fenced."""
+        self._fences.append(("HMGET", self._number(key), [_bytes(field)], [_bytes(value)]))
+
+    def expect(self, key: str, wanted: Mapping[Any, Value | None], command: str = "HMGET") -> None:
+        """Unless the command gives each field its value, `commit` returns False."""
+        fields, values = list(map(_bytes, wanted)), list(map(_bytes, wanted.values()))
+        for first in range(0, len(fields), _MOST_ARGUMENTS):
+            part = slice(first, first + _MOST_ARGUMENTS)
+            self._checks.append((command, self._number(key), fields[part], values[part]))
+
+    def write(self, command: str, key: str, arguments: Sequence[Value]) -> None:
+        """Many arguments are spread over several commands, and none make no command."""
+        number, encoded = self._number(key), list(map(_bytes, arguments))
+        for first in range(0, len(encoded), _MOST_ARGUMENTS):
+            self._writes.append((command, number, encoded[first : first + _MOST_ARGUMENTS]))
+
+    def delete(self, key: str) -> None:
+        self._writes.append(("UNLINK", self._number(key), []))
+
+    def commit(self, client: Any) -> bool:
+        # Redis's msgpack predates the binary type, and its strings are bytes.
+        plan = msgpack.packb([self._fences + self._checks, self._writes], use_bin_type=False)
+        failed: int = client.eval(_SCRIPT, len(self._keys), *self._keys, plan)
+        if 0 < failed <= len(self._fences):
+            raise Fenced
+        return not failed
+
+    def _number(self, key: str) -> int:
+        return self._keys.setdefault(key, len(self._keys) + 1)
+
+
+def replace_run(client: Any, keys: LearnedKeys, old: Run | None, new: Run) -> bool:
+    """Begin a run, and delete all of the old one. False if that was no longer the current run."""
+    transaction = Transaction()
+    transaction.expect(keys.runs, {new.name: old.encode() if old else None})
+    transaction.write("HSET", keys.runs, [new.name, new.encode()])
+    for key in keys.all_of(old) if old else ():
+        transaction.delete(key)
+    return transaction.commit(client)
+
+
+def _bytes(value: Value | None) -> bytes:
+    if isinstance(value, bytes):
+        return value
+    return b"" if value is None else str(value).encode()
