@@ -13,19 +13,20 @@ from assort_stream.offline.logs.prices import unit_prices
 from assort_stream.offline.logs.receipts import split_receipts
 from assort_stream.offline.logs.roles import settle_roles
 from assort_stream.offline.logs.statuses import keep_purchases
-from assort_stream.offline.tables.dates import read_days
+from assort_stream.offline.tables.dates import read_days, read_times
 from assort_stream.offline.tables.headers import listed
 from assort_stream.offline.tables.reading import Reading
 from assort_stream.offline.tables.table import Table
 
-_ONLY_FOR_BASKETS = ("store", "till", "time")
+_ONLY_FOR_BASKETS = ("store", "till")
 _NO_PRODUCT = ("NONE", "None", "NULL", "null", "N/A", "#N/A", "NaN", "\\N")
 
 
 def order_lines(table: Table, reading: Reading, audit: Audit, *, dated: bool) -> pl.DataFrame:
     """The lines that are purchases: basket, customer, segment, product and price.
 
-    Name, category and day are there if the log has them; `dated` insists on the day.
+    Name, category, group, order_id, day and time (UTC) are there if the log has them. `dated`
+    insists on the day.
     A line with no price has a null one.
     """
     if table.rows.is_empty():
@@ -51,8 +52,10 @@ def order_lines(table: Table, reading: Reading, audit: Audit, *, dated: bool) ->
     if by_day:
         rows = audit.leave_out(table.rows, pl.col("day").is_null(), "lines with no date")
     else:
-        rows = split_receipts(table, reading, audit)
-    table = replace(table, rows=rows).without(*_ONLY_FOR_BASKETS)
+        rows = split_receipts(table.with_cells(order_id="basket"), reading, audit)
+    times = read_times(rows) if in_order else None
+    table = replace(table, rows=rows).without(*_ONLY_FOR_BASKETS, "time")
+    table = table if times is None else table.with_cells(time=times)
     table = unit_prices(table, reading, audit)
     audit.columns = table.columns
     rows = _day_baskets(table.rows, audit) if by_day else _named_baskets(table.rows, audit)
@@ -109,7 +112,7 @@ def _day_baskets(rows: pl.DataFrame, audit: Audit) -> pl.DataFrame:
 
 def _named_baskets(rows: pl.DataFrame, audit: Audit) -> pl.DataFrame:
     # Some shops' exports fill in an order's details on its first line only.
-    for name in ("customer", "segment", "day"):
+    for name in ("customer", "segment", "day", "time"):
         if name in rows.columns and 0 < rows[name].null_count() < len(rows):
             detail = pl.col(name)
             rows = rows.with_columns(detail.fill_null(detail.min().over("basket")))

@@ -21,6 +21,7 @@ _DETAILS = {  # too vague to show that a row is the header, so they are sought o
     "time": "(transaction|order|sale|invoice)?time|uhrzeit|heure|hora",
     "session": f"(user)?session{_ID}",
     "variant": columns.VARIANT.replace(" ", "|"),
+    "group": "(product)?handle|(parent|itemgroup)(id|sku)|productid",
     "parent": "parentitemid",
     "undone": "(qty|quantity)cancell?ed",
 }

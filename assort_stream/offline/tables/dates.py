@@ -1,4 +1,4 @@
-"""Dates in their usual spellings, as day numbers. The time of day and the zone are left aside."""
+"""Dates in their usual spellings, as day numbers. A day is as written, whatever its zone."""
 
 import re
 import unicodedata
@@ -18,6 +18,10 @@ _MONTHS = (  # how each starts in English, German, French, Spanish, Italian, Por
 _TIME = (
     r"(?i)[T, ]*\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[ap]\.?m\.?)?"
     r"(?: ?(?:Z|[A-Z]{3,4}\b))?(?: ?[-+]\d\d:?(?:\d\d)?)?"
+)
+_CLOCK = (
+    r"(?i)([0-9]{1,2}):([0-9]{2})(?::([0-9]{2})(?:[.,][0-9]+)?)? ?([ap]\.?m\b)?"
+    r"(?:[^-+0-9]*([-+])([0-9]{1,2}):?([0-9]{2})?)?"
 )
 _UNIX_EPOCH = date(1970, 1, 1).toordinal()
 _EXCEL_EPOCH = date(1899, 12, 30).toordinal()
@@ -75,6 +79,43 @@ def minute_of_day(cells: pl.Expr) -> pl.Expr:
     half = parts.struct[2].str.to_lowercase().str.starts_with("p").cast(pl.Int64)
     minutes = (hour % 12 + 12 * half).fill_null(hour) * 60 + minute
     return pl.when(minutes.max() > 0).then(minutes)
+
+
+def read_times(rows: pl.DataFrame) -> pl.Series | None:
+    """Each row's moment in UTC, from its `day` and the clock in its `time` or `date` cell.
+
+    A clock with no offset is taken as UTC. None if the log has no time of day.
+    """
+    for role in ("time", "date"):
+        if role not in rows.columns:
+            continue
+        cells = rows[role].unique().drop_nulls()
+        clocks = cells.to_frame("cell").select(*_clock(pl.col("cell")))
+        if clocks["seconds"].max():  # a midnight on every row stands for no time
+            since_midnight = rows[role].replace_strict(
+                cells, clocks["seconds"] - clocks["offset"], default=None, return_dtype=pl.Int64
+            )
+            seconds = (rows["day"].cast(pl.Int64) - _UNIX_EPOCH) * 86_400 + since_midnight
+            seconds = seconds.set(rows["day"] <= _LAST_COUNTED_DAY, None)
+            moments = (seconds * 1_000_000).cast(pl.Datetime("us", "UTC")).alias("time")
+            return moments if moments.count() else None
+    return None
+
+
+def _clock(cell: pl.Expr) -> tuple[pl.Expr, pl.Expr]:
+    """The `seconds` since midnight as written, and the zone's `offset` in seconds."""
+    parts = cell.str.extract_groups(_CLOCK)
+    hour, minute, second, east, east_minutes = (
+        parts.struct[at].cast(pl.Int64) for at in (0, 1, 2, 5, 6)
+    )
+    half = parts.struct[3].str.to_lowercase().str.starts_with("p").cast(pl.Int64)
+    spelled = ((hour % 12 + 12 * half).fill_null(hour) * 60 + minute) * 60 + second.fill_null(0)
+    offset = (east * 60 + east_minutes.fill_null(0)) * 60
+    unix = cell.str.extract(r"^([0-9]{10})(?:[0-9]{3}){0,3}(?:\.[0-9]+)?$").cast(pl.Int64) % 86_400
+    serial = cell.str.extract(r"^[0-9]{5}(\.[0-9]+)$").cast(pl.Float64) * 86_400
+    seconds = pl.coalesce(spelled, unix, serial.round().cast(pl.Int64))
+    offset = pl.when(parts.struct[4] == "-").then(-offset).otherwise(offset)
+    return seconds.alias("seconds"), offset.fill_null(0).alias("offset")
 
 
 def day_name(day: int) -> str:
