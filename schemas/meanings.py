@@ -67,6 +67,8 @@ MEANINGS = {
     "weights": "MNL weights by item, already exponentiated. A customer's replace the segment's, "
     "and an item's are added to them.",
     "default_weight": "The weight of an item that `weights` leaves out.",
+    "sizes": "The customer's own sizes, the likeliest first. They choose among a product's variants.",
+    "last_bought": "For `skip_bought_days`: when each item was last bought, in Unix seconds.",
     # Headers
     "content-type": "The encoding of the value.",
     "traceparent": "W3C trace context, copied from the event.",

@@ -1,6 +1,7 @@
 """The field types that messages and Redis records share, in the spellings that producers use."""
 
 import re
+from hashlib import blake2b
 from typing import Annotated, Any
 
 import numpy as np
@@ -23,6 +24,17 @@ DEFAULT = "default"  # the collection, the placement and the segment that need n
 
 DECIMAL = r"-?[0-9]{1,100}(\.[0-9]{1,100})?"  # a number in a string: no exponent, no grouping
 _is_decimal = re.compile(DECIMAL).fullmatch
+_is_address = re.compile(r"[^@\s]+@[^@\s]+\.[^@\s]+").fullmatch
+
+
+def customer_key(customer: str) -> str:
+    """An e-mail address is the same customer in any case. Any other id keeps its case."""
+    return customer.lower() if "@" in customer and _is_address(customer) else customer
+
+
+def customer_digest(customer: str) -> bytes:
+    """Stands for a customer where their id need not be kept."""
+    return blake2b(customer_key(customer).encode(errors="replace"), digest_size=16).digest()
 
 
 def _spelled_out(value: Any) -> str:

@@ -7,9 +7,9 @@ from assort_stream.limits import MAX_RECORD_BYTES, MAX_RELATED_BYTES
 from assort_stream.messages import wire
 from assort_stream.messages.base import Fields, Message, Tally
 from assort_stream.messages.envelopes import unwrap_value
-from assort_stream.messages.fields import Id, Positive, Weight, Weights
+from assort_stream.messages.fields import Id, Ids, Positive, Weight, Weights, customer_key
 
-RecordKind = Literal["segment", "customer", "item"]
+RecordKind = Literal["segment", "customer", "item", "bought"]
 Stored = bytes | BadInput | None  # a record, why a key holds no record, or no key
 
 
@@ -38,6 +38,15 @@ class CustomerRecord(ModelRecord):
     segment: Id | None = None
     v0: Positive | None = None
     weights: Weights
+    sizes: Ids | None = None
+
+    added: ClassVar = frozenset(["sizes"])
+
+
+class BoughtRecord(ModelRecord):
+    """What one customer bought in the log that the models were fitted to."""
+
+    last_bought: Weights
 
 
 class ItemRecord(ModelRecord):
@@ -52,6 +61,7 @@ RECORDS: dict[RecordKind, type[ModelRecord]] = {
     "segment": SegmentRecord,
     "customer": CustomerRecord,
     "item": ItemRecord,
+    "bought": BoughtRecord,
 }
 
 
@@ -69,7 +79,8 @@ def encode_record(fields: Fields, ignored: Tally | None = None) -> tuple[RecordK
         wire.check_size(value, kind.max_bytes)
     except BadInput as error:
         raise BadInput(f"{address.type} {address.id!r}: {error}") from None
-    return address.type, address.id, value
+    is_personal = kind in (CustomerRecord, BoughtRecord)
+    return address.type, customer_key(address.id) if is_personal else address.id, value
 
 
 def _unaddressed(fields: Fields) -> Fields:

@@ -5,8 +5,10 @@ is certainly valid, and leaves all else to the general decoder, which can say wh
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
 from threading import Lock
 
+import msgpack
 import numpy as np
 from numpy.typing import NDArray
 
@@ -22,7 +24,7 @@ Integers = NDArray[np.int64]
 _Table = tuple[Bytes, Integers, Positions]
 
 _NO_TABLE: _Table = np.empty(0, np.uint8), np.zeros(1, np.int64), np.full(1, -1, np.int32)
-_FIELDS = np.frombuffer(b"weightssegmentv0", np.uint8)
+_FIELDS = np.frombuffer(b"weightssegmentv0sizes", np.uint8)
 _PADDING = bytes(16)  # so that a header may be read before its end is checked
 _LEAST_ENTRY_BYTES = 2
 
@@ -34,7 +36,7 @@ class PackedReader:
         self.vocabulary, self._table, self._growing = vocabulary, _NO_TABLE, Lock()
 
     def read(self, values: Sequence[bytes], with_scale: bool) -> list[SparseWeights | None]:
-        """None for a record that it does not take. `with_scale` allows `segment` and `v0`."""
+        """None for a record that it does not take. `with_scale` allows a customer's fields."""
         table, joined = self._current_table(), b"".join([*values, _PADDING])
         sizes = np.fromiter(map(len, values), np.int64, len(values))
         rows, v0s, positions, weights = _read_all(
@@ -45,8 +47,9 @@ class PackedReader:
             SparseWeights(
                 joined[name:name_end].decode() or None, v0 or None,
                 positions[first:end], weights[first:end], known if unplaced else np.inf,
+                _sizes(joined[listed:list_end]) if listed else (),
             ) if end >= 0 else None
-            for (first, end, name, name_end, unplaced), v0 in zip(
+            for (first, end, name, name_end, unplaced, listed, list_end), v0 in zip(
                 rows.tolist(), v0s.tolist(), strict=True
             )
         ]  # fmt: skip
@@ -64,6 +67,11 @@ class PackedReader:
                     slots, known = np.full(2 << len(start).bit_length(), -1, np.int32), 0
                 self._table = text, start, _with_ids(text, start, slots.copy(), known)
         return self._table
+
+
+@lru_cache(maxsize=4_096)
+def _sizes(packed: bytes) -> tuple[str, ...]:
+    return tuple(msgpack.unpackb(packed))
 
 
 @step
@@ -160,6 +168,19 @@ def _read_weights(
 
 
 @step
+def _skip_names(data: Bytes, at: int, limit: int) -> int:
+    """Where a short list of ASCII names ends. Anything else ends past the limit."""
+    if data[at] >> 4 != 9:
+        return limit + 1
+    count, at = data[at] & 15, at + 1
+    for _ in range(count):
+        first, at = _string(data, at, limit)
+        if not first < at <= limit or not _is_ascii(data, first, at):
+            return limit + 1
+    return at
+
+
+@step
 def _has_repeats(positions: Positions, seen: Positions) -> bool:
     size = 1
     while size < 4 * len(positions):
@@ -183,9 +204,9 @@ def _read_all(
     """For each record a row and its v₀, and all of their entries.
 
     A row has where its entries start and end (-1 if it is not taken), where its segment's name
-    does, and how many of its items have no position.
+    does, how many of its items have no position, and where its list of sizes starts and ends.
     """
-    rows, v0s = np.zeros((len(sizes), 5), np.int64), np.zeros(len(sizes))
+    rows, v0s = np.zeros((len(sizes), 7), np.int64), np.zeros(len(sizes))
     room = len(data) // _LEAST_ENTRY_BYTES
     positions, weights = np.empty(room, np.int32), np.empty(room)
     seen, limit, count = np.empty(8 * min(room, 0xFFFF), np.int32), 0, 0
@@ -209,6 +230,9 @@ def _read_all(
                 v0s[number], at = _number(data, at)
                 if not 0 < v0s[number] <= MAX_NUMBER:
                     break
+            elif with_scale and _same(data, first, at, _FIELDS, 16, 21):
+                row[5], row[6] = at, _skip_names(data, at, limit)
+                at = row[6]
             else:
                 break
             fields -= 1

@@ -1,6 +1,6 @@
 """Records laid out for the solver."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import repeat
 from math import inf
@@ -17,6 +17,7 @@ from assort_stream.solver.overrides import with_added
 from assort_stream.solver.probe import Floats, Positions, Preferences
 
 _BYTES_PER_UNPLACED = 150
+_DAY = 86_400
 _LEADING = 20  # a newcomer is given the median weight of so many leading items
 
 
@@ -72,17 +73,33 @@ class SparseWeights:
     positions: Positions  # -1 for an item that had none
     weights: Floats
     valid_up_to: float  # a vocabulary of more items than this may have a position for such an item
+    sizes: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, record: CustomerRecord | ItemRecord, vocabulary: Vocabulary) -> "SparseWeights":
-        known = len(vocabulary.positions)  # read first, since the follower may be adding more
-        found = list(map(vocabulary.positions.get, record.weights, repeat(-1)))
-        positions = np.fromiter(found, np.int32, len(found))
-        weights = np.fromiter(record.weights.values(), np.float64, len(found))
-        segment, v0 = (
-            (record.segment, record.v0) if type(record) is CustomerRecord else (None, None)
-        )
-        return cls(segment, v0, positions, weights, known if -1 in found else inf)
+        positions, valid_up_to = _placed(record.weights, vocabulary)
+        weights = np.fromiter(record.weights.values(), np.float64, len(positions))
+        if isinstance(record, ItemRecord):
+            return cls(None, None, positions, weights, valid_up_to)
+        return cls(record.segment, record.v0, positions, weights, valid_up_to, record.sizes or ())
+
+
+class Purchases(NamedTuple):
+    """What one customer bought, and when, in Unix seconds. An item may come more than once."""
+
+    positions: Positions = np.empty(0, np.int32)  # -1 for an item that had none
+    times: Floats = np.empty(0)
+    valid_up_to: float = inf  # as in SparseWeights
+
+    @classmethod
+    def of(
+        cls, items: Iterable[str], times: Sequence[float], vocabulary: Vocabulary
+    ) -> "Purchases":
+        positions, valid_up_to = _placed(items, vocabulary)
+        return cls(positions, np.array(times, np.float64), valid_up_to)
+
+
+NO_PURCHASES = Purchases()
 
 
 class Model(NamedTuple):
@@ -93,12 +110,30 @@ class Model(NamedTuple):
     customer: SparseWeights
     related: Sequence[SparseWeights] = ()
     degraded: bool = False
+    is_guest: bool = False  # the session's customer id is a placeholder, such as "anonymous"
+    purchases: Purchases = NO_PURCHASES  # from the feedback topic, oldest first
+    bought: Purchases = NO_PURCHASES  # in the log: each item's latest
+    now: float = -inf  # the shop's clock, which orders move
+
+    @property
+    def sizes(self) -> tuple[str, ...]:
+        return self.customer.sizes
+
+    def bought_within(self, days: float) -> list[int]:
+        """The positions of what was bought so lately. One may come twice."""
+        since = self.now - days * _DAY
+        return [
+            position
+            for positions, times, _ in (self.bought, self.purchases)
+            if len(positions)
+            for position in positions[(times >= since) & (positions >= 0)].tolist()
+        ]
 
     def preferences(self, item_count: int) -> Preferences:
         return self.preferences_over(self.segment.vector(item_count))
 
     def preferences_over(self, shared: Floats) -> Preferences:
-        _, segment, customer, related, _ = self
+        segment, customer, related = self.segment, self.customer, self.related
         v0 = customer.v0 or segment.v0
         own = Preferences(shared, v0, customer.positions, customer.weights)
         if not related:
@@ -107,3 +142,10 @@ class Model(NamedTuple):
         amounts = np.concatenate([record.weights for record in related])
         # An item's record is on the scale of a segment's weights. A customer's scale is their v₀.
         return with_added(own, positions, amounts, v0 / segment.v0 / len(related))
+
+
+def _placed(items: Iterable[str], vocabulary: Vocabulary) -> tuple[Positions, float]:
+    """The items' positions, and the size of vocabulary up to which those are right."""
+    known = len(vocabulary.positions)  # read first, since the follower may be adding more
+    found = list(map(vocabulary.positions.get, items, repeat(-1)))
+    return np.fromiter(found, np.int32, len(found)), known if -1 in found else inf

@@ -31,6 +31,9 @@ class Connection(RegistrySettings, RedisSettings, KafkaSettings):
     assortments_topic: Name | None = setting(None, "Instead of PREFIX.assortments.")
     dead_letters_topic: Name | None = setting(None, "Instead of PREFIX.dead-letters.")
     feedback_topic: Name | None = setting(None, "Instead of PREFIX.feedback.")
+    guest_ids: str = setting(
+        "0,anonymous,guest,null,undefined", "Customer ids that stand for any guest, in any case."
+    )
     connect_timeout: Seconds = setting(10.0, "Seconds to wait for a server before giving up.")
 
     @classmethod
@@ -71,6 +74,11 @@ class Connection(RegistrySettings, RedisSettings, KafkaSettings):
     def topics(self) -> list[str]:
         """Those that a worker needs. Only learners read the feedback topic."""
         return [self.sessions, self.updates, self.assortments, self.dead_letters]
+
+    @property
+    def placeholder_ids(self) -> frozenset[str]:
+        """`guest_ids`, in lower case."""
+        return frozenset(filter(None, map(str.strip, self.guest_ids.lower().split(","))))
 
     @property
     def group(self) -> str:

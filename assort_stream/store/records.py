@@ -16,9 +16,13 @@ _WRITES_PER_TRIP = 500
 _BYTES_PER_TRIP = 8 << 20
 
 
+def record_key(prefix: str, kind: RecordKind, name: str) -> str:
+    return f"{prefix}:mnl:{kind}:{name}"
+
+
 class ModelStore:
     def __init__(self, connection: RedisConnection, prefix: str) -> None:
-        self.connection, self._prefix = connection, prefix
+        self.connection, self.prefix = connection, prefix
         self._watch: Any = None
         self._watched: Set[str] = set()
         self._in_use: set[str] = set()  # segments that were read, and are still being watched
@@ -30,7 +34,7 @@ class ModelStore:
         return store
 
     def key(self, kind: RecordKind, name: str) -> str:
-        return f"{self._prefix}:mnl:{kind}:{name}"
+        return record_key(self.prefix, kind, name)
 
     def read(self, wanted: Mapping[RecordKind, Sequence[str]]) -> list[Stored]:
         """Small records, in the order given. One round trip, or one to each node of a cluster.

@@ -36,8 +36,7 @@ class Models:
     def __init__(self, store: ModelStore, vocabulary: Vocabulary, cache_bytes: int) -> None:
         self._store, self.faults = store, Faults()
         self.cache = SegmentCache(vocabulary, cache_bytes, self.faults)
-        prefix = store.key("segment", "").removesuffix(":mnl:segment:")
-        self.learned = Learned(store.connection, prefix, vocabulary)
+        self.learned = Learned(store.connection, store.prefix, vocabulary)
         self._blank = Segment(None, SegmentRecord.of({"v0": 1}), vocabulary)
         self.outage: str | None = None  # while it is set, the serving thread leaves Redis alone
         reader = PackedReader(vocabulary)

@@ -16,14 +16,15 @@ IDS = ["milk", "é", "x" * 40, *map(str, range(300))]
 
 def plain(weights):
     arrays = weights.positions.tolist(), weights.weights.tolist()
-    return weights.segment, weights.v0, *arrays, weights.valid_up_to
+    return weights.segment, weights.v0, weights.sizes, *arrays, weights.valid_up_to
 
 
 def sound(random, kind):
     items = random.sample([*IDS, "unlisted"], random.choice([0, 1, 3, 20]))
     fields = [("weights", {item: random.choice([0, 3, random.random()]) for item in items})]
     if kind is CustomerRecord:
-        fields += random.sample([("segment", "families"), ("v0", 2.5)], random.randrange(3))
+        optional = [("segment", "families"), ("v0", 2.5), ("sizes", ["M", "32"])]
+        fields += random.sample(optional, random.randrange(4))
     random.shuffle(fields)
     return msgpack.packb(dict(fields), use_single_float=random.random() < 0.3)
 
