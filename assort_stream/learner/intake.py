@@ -76,12 +76,15 @@ class Intake:
         needs_seen = any(learn and learn.only_seen for learn in learning)
         orders = self._new_orders(client, transaction)
         seen = [(time, each) for time, each in self._waiting if each.type == "seen"]
-        kept: Stamped = [*(orders if learning else ()), *(seen if needs_seen else ())]
+        kept: Stamped = [
+            *(o for o in orders if learning and o[1].session_id),
+            *(seen if needs_seen else ()),
+        ]
         edits = SessionEdits(client, keys, (each.session_id for _, each in kept))
         for time, each in kept:
             feedback = edits.found.setdefault(each.session_id, SessionFeedback())
             if isinstance(each, Purchase):
-                order = Order(time, list({line.id: None for line in each.items}))
+                order = Order(time, list({line.id: None for line in each.goods}))
                 order.fate = "late" if time < settled_until - EARLY_SECONDS else order.fate
                 feedback.orders.append(order)
             else:

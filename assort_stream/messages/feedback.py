@@ -1,23 +1,69 @@
-"""The messages on the feedback topic: what a shopper bought, and which answers they saw."""
+"""The messages on the feedback topic: orders and refunds, and the answers seen and clicked."""
 
-from typing import Annotated, Any, ClassVar, Literal
+from collections.abc import Callable
+from datetime import UTC, datetime
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import Field
+from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic_core import ErrorDetails
 
 from assort_stream.errors import BadInput
-from assort_stream.limits import MAX_ITEMS, MAX_MESSAGE_BYTES
+from assort_stream.limits import MAX_ITEMS, MAX_MESSAGE_BYTES, MAX_NUMBER
 from assort_stream.messages import wire
-from assort_stream.messages.base import Fields, Message, Tally
+from assort_stream.messages.base import Fields, Ignored, Message, Tally, describe
 from assort_stream.messages.envelopes import unwrap_value
-from assort_stream.messages.fields import Id, Positive, Price
+from assort_stream.messages.fields import Id, Positive, Price, Text, _as_written, _number
+
+_DISCOUNT = "discount"  # the id of a discount line that came with none
+
+
+def _seconds(text: str) -> float:
+    try:
+        moment = datetime.fromisoformat(text)
+    except ValueError:
+        raise ValueError("A time is ISO 8601, such as 2026-03-01T12:00:00Z") from None
+    return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+
+
+def _checked_time(text: str) -> str:
+    _seconds(text)
+    return text
+
+
+def _as_text(value: Any) -> Any:
+    """Avro's timestamps, and those of our own callers, arrive as datetimes."""
+    return value.isoformat() if isinstance(value, datetime) else value
+
+
+_Time = Annotated[Text, BeforeValidator(_as_text), AfterValidator(_checked_time)]
+_SignedPrice = Annotated[
+    float,
+    Field(strict=True, allow_inf_nan=False, ge=-MAX_NUMBER, le=MAX_NUMBER),
+    BeforeValidator(_number),
+    AfterValidator(_as_written),
+]
 
 
 class OrderLine(Message):
-    """One item of an order. `price` is that of one unit, and the catalogue's unless given."""
+    """One line of an order. `price` is that of one unit, and the catalogue's unless given.
+
+    A line with a negative price is a discount.
+    """
 
     id: Id
     quantity: Positive = 1.0
-    price: Price | None = None
+    price: _SignedPrice | None = None
+
+    @property
+    def is_discount(self) -> bool:
+        return self.price is not None and self.price < 0
+
+    @classmethod
+    def _tidied(cls, fields: Fields, ignored: Tally | None) -> Fields:
+        tidy = super()._tidied(fields, ignored)
+        if "id" not in tidy and str(tidy.get("price")).startswith("-"):
+            tidy["id"] = _DISCOUNT
+        return tidy
 
 
 class Purchase(Message):
@@ -25,16 +71,72 @@ class Purchase(Message):
 
     type: Literal["purchase"] = "purchase"
     order_id: Id
-    session_id: Id
+    session_id: Id | None = None
     customer_id: Id | None = None
-    items: Annotated[
-        tuple[OrderLine, ...], Field(min_length=1, max_length=MAX_ITEMS, fail_fast=True)
-    ]
+    visitor_id: Id | None = None
+    ordered_at: _Time | None = None
+    items: Annotated[tuple[OrderLine, ...], Field(min_length=1, max_length=MAX_ITEMS)]
 
     parts: ClassVar = {"items": OrderLine}
+    added: ClassVar = frozenset(["session_id", "visitor_id", "ordered_at"])
+
+    @property
+    def goods(self) -> list[OrderLine]:
+        """The lines that are products: all but the discounts."""
+        return [line for line in self.items if not line.is_discount]
+
+    def time(self, otherwise: float) -> float:
+        """`ordered_at` in Unix seconds. A time with no zone is UTC."""
+        return _seconds(self.ordered_at) if self.ordered_at else otherwise
+
+    def total(self, price_of: Callable[[str], float | None]) -> float:
+        """What was paid, less discounts. A line with no price, here or there, adds nothing."""
+        total = sum(
+            line.quantity * ((price_of(line.id) or 0.0) if line.price is None else line.price)
+            for line in self.items
+        )
+        return min(max(total, 0.0), MAX_NUMBER)
 
     def fields(self) -> dict[str, Any]:
         return {"type": self.type, **self.model_dump(exclude_defaults=True)}
+
+    @classmethod
+    def _tidied(cls, fields: Fields, ignored: Tally | None) -> Fields:
+        tidy = super()._tidied(fields, ignored)
+        if isinstance(lines := tidy.get("items"), list):
+            tidy["items"] = [n if isinstance(n, dict | OrderLine) else {"id": n} for n in lines]
+        return tidy
+
+    @classmethod
+    def _without(
+        cls, problems: list[ErrorDetails], tidy: Fields, given: Fields, ignored: Tally | None
+    ) -> Self:
+        """The order less its bad lines. One that has no other line is refused."""
+        in_lines = [each for each in problems if each["loc"][0] == "items" and each["loc"][1:]]
+        bad = {each["loc"][1]: each for each in reversed(in_lines)}
+        if not bad:
+            return super()._without(problems, tidy, given, ignored)
+        lines = [line for number, line in enumerate(tidy["items"]) if number not in bad]
+        if not lines:
+            raise BadInput(describe(in_lines[0]))
+        order = cls.of(tidy | {"items": lines}, ignored)
+        if ignored is not None:
+            cause = f"the line is skipped: {describe(in_lines[0])}"
+            ignored[Ignored(cls.__name__, ("items",), cause)] += len(bad)
+        return order
+
+
+class Refund(Message):
+    """Money that was given back for an order: all of it, unless there is an `amount`."""
+
+    type: Literal["refund"] = "refund"
+    refund_id: Id
+    order_id: Id
+    amount: Price | None = None
+
+    @classmethod
+    def _may_ignore(cls, path: str, given: Fields) -> bool:
+        return False  # without its amount, a refund would be of the whole order
 
 
 class Seen(Message):
@@ -45,8 +147,22 @@ class Seen(Message):
     event_id: Id
 
 
-Feedback = Purchase | Seen
-_FEEDBACK: dict[str, type[Feedback]] = {"purchase": Purchase, "seen": Seen}
+class Click(Message):
+    """The shopper opened one of the items in the answer to this event."""
+
+    type: Literal["click"] = "click"
+    session_id: Id
+    event_id: Id
+    item: Id
+
+
+Feedback = Purchase | Seen | Refund | Click
+_FEEDBACK: dict[str, type[Feedback]] = {
+    "purchase": Purchase,
+    "seen": Seen,
+    "refund": Refund,
+    "click": Click,
+}
 
 
 def feedback_of(fields: Fields, ignored: Tally | None = None) -> Feedback:
@@ -65,7 +181,10 @@ def decode_feedback(
 
 
 def encode_feedback(feedback: Feedback) -> tuple[bytes, bytes]:
-    """The key and the value. Any key would do; the session's spreads the load evenly."""
+    """The key and the value. Any key would do; these spread the load evenly."""
     value = wire.encode(feedback.fields(), "msgpack")
     wire.check_size(value, MAX_MESSAGE_BYTES)
-    return feedback.session_id.encode(), value
+    if isinstance(feedback, Seen | Click):
+        return feedback.session_id.encode(), value
+    session = feedback.session_id if isinstance(feedback, Purchase) else None
+    return (session or feedback.order_id).encode(), value

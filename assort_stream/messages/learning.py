@@ -1,6 +1,6 @@
 """What placements and answers say about learning and experiments."""
 
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 from typing_extensions import TypedDict  # pydantic takes typing's only from Python 3.12
@@ -20,6 +20,7 @@ class Learn(Message):
     half_life_seconds: Positive = 1_209_600.0
     explore: Flag = True
     only_seen: Flag = False
+    credit: Literal["shown", "clicked"] = "shown"
 
 
 class Arm(Message):

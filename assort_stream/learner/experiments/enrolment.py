@@ -74,7 +74,7 @@ def unbooked_order(order: Purchase, prices: Mapping[str, float]) -> bytes:
         line.quantity * (prices.get(line.id, 0.0) if line.price is None else line.price)
         for line in order.items
     )
-    fields = order.order_id, order.session_id, order.customer_id, min(revenue, MAX_NUMBER)
+    fields = order.order_id, order.session_id or "", order.customer_id, min(revenue, MAX_NUMBER)
     return bytes(msgpack.packb(fields))
 
 
