@@ -32,8 +32,8 @@ def apply(
 ) -> None:
     """Apply a price list or a stock list from a spreadsheet."""
     extras.require("offline")
-    from assort_stream.offline.logs import lists
     from assort_stream.offline.logs.audit import Audit
+    from assort_stream.offline.products import lists
     from assort_stream.ops import editing
 
     if not (prices or stock):

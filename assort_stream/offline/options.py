@@ -10,6 +10,7 @@ from assort_stream.offline.tables.reading import Reading
 
 Itemsets = Literal["all", "closed", "maximal"]
 FitName = Literal["auto", "counts"]
+GroupsFrom = Literal["auto", "column", "names", "none"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,6 +24,8 @@ class Options:
     fit: FitName = "auto"
     shelf_size: int = 10
     prices: Path | None = None
+    catalog: Path | None = None
+    groups: GroupsFrom = "auto"
     impressions: Path | None = None
     reading: Reading = field(default_factory=Reading)
 
@@ -37,6 +40,8 @@ class Options:
             raise BadInput("--itemsets must be all, closed or maximal")
         if self.fit not in get_args(FitName):
             raise BadInput("--fit must be auto or counts")
+        if self.groups not in get_args(GroupsFrom):
+            raise BadInput("--groups must be auto, column, names or none")
         if not 1 <= self.shelf_size <= MAX_ITEMS:
             raise BadInput(f"--shelf-size must be from 1 to {MAX_ITEMS:,}")
         if not 0 < self.no_purchase_share < 1:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import polars as pl
 
 from assort_stream.errors import BadInput
 from assort_stream.offline.evaluation.dominance import dominance_warnings
@@ -18,7 +19,7 @@ from assort_stream.offline.options import Options
 from assort_stream.offline.sales import number_sales
 from assort_stream.offline.writing import new_folder, write_models, write_updates
 
-__all__ = ["Options", "Summary", "prepare"]
+__all__ = ["Options", "Summary", "prepare", "prepare_lines"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,47 +41,64 @@ class Summary:
     warnings: list[str]
 
 
+Progress = Callable[[str], None]
+
+
 def prepare(
-    log: Path, out: Path, options: Options, progress: Callable[[str], None] = lambda step: None
+    log: Path, out: Path, options: Options, progress: Progress = lambda step: None
 ) -> Summary:
-    """Write `out`/updates.jsonl and `out`/models.jsonl. On any error, `out` is as it was."""
+    """Write the folder `out`, for `load`. On any error, `out` is as it was."""
     if out.exists() and not out.is_dir():
         raise BadInput(f"--out {out} is a file: give a folder")
     progress(f"Reading {log.name}")
     lines, audit = read_sales(log, options)
-    sales = number_sales(lines, audit)
-    del lines
+    with new_folder(out) as folder:
+        return prepare_lines(lines, audit, folder, options, progress)
+
+
+def prepare_lines(
+    lines: pl.DataFrame,
+    audit: Audit,
+    folder: Path,
+    options: Options,
+    progress: Progress = lambda step: None,
+    catalog: pl.DataFrame | None = None,
+) -> Summary:
+    """Fit lines such as `read_sales` gives, and write the files into a folder that exists.
+
+    `catalog` has an `id` and any of `products.items.FIELDS`, for every item that is on sale.
+    """
+    sales = number_sales(lines, audit, catalog, options.groups)
     impressions = None
     if options.impressions:
         progress(f"Reading {options.impressions.name}")
         impressions = read_impressions(options.impressions, sales, options, audit)
 
-    with new_folder(out) as folder:
-        progress(f"Mining {sales.baskets:,} baskets")
-        candidates = mine_if_possible(sales.purchases, options)
-        progress(f"Writing {len(candidates.sets):,} assortments")
-        write_updates(folder, sales.items, candidates.sets, options.shelf_size)
-        progress("Fitting the choice models")
-        if impressions:
-            model, method = with_related(fit_impressions(impressions), sales), "the impressions"
-        else:
-            fit = fit_log(sales, options)
-            model, method = fit.model, fit.method
-        write_models(folder, sales.items, model)
-        return Summary(
-            audit=audit,
-            baskets=sales.baskets,
-            items=len(sales.items),
-            assortments=len(candidates.sets),
-            why_no_assortments=candidates.why_none,
-            anchors=len(np.unique(candidates.sets.items)),
-            min_support=candidates.min_support,
-            min_size=candidates.min_size,
-            method=method,
-            segments=len(model.segments),
-            customers=len(model.customers),
-            related=model.related["anchor"].n_unique(),
-            no_purchase=model.no_purchase,
-            shrinkage=model.shrinkage,
-            warnings=dominance_warnings(sales, model),
-        )
+    progress(f"Mining {sales.baskets:,} baskets")
+    candidates = mine_if_possible(sales.purchases, options)
+    progress(f"Writing {len(candidates.sets):,} assortments")
+    write_updates(folder, sales.items, candidates.sets, options.shelf_size)
+    progress("Fitting the choice models")
+    if impressions:
+        model, method = with_related(fit_impressions(impressions), sales), "the impressions"
+    else:
+        fit = fit_log(sales, options)
+        model, method = fit.model, fit.method
+    write_models(folder, sales.items, model)
+    return Summary(
+        audit=audit,
+        baskets=sales.baskets,
+        items=len(sales.items),
+        assortments=len(candidates.sets),
+        why_no_assortments=candidates.why_none,
+        anchors=len(np.unique(candidates.sets.items)),
+        min_support=candidates.min_support,
+        min_size=candidates.min_size,
+        method=method,
+        segments=len(model.segments),
+        customers=len(model.customers),
+        related=model.related["anchor"].n_unique(),
+        no_purchase=model.no_purchase,
+        shrinkage=model.shrinkage,
+        warnings=dominance_warnings(sales, model),
+    )

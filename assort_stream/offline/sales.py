@@ -1,29 +1,46 @@
 """A log in numbers: a catalogue of priced items, and who bought which in what basket."""
 
+import time
 from dataclasses import dataclass
+from datetime import date
 
 import polars as pl
 
 from assort_stream.errors import BadInput
 from assort_stream.limits import MAX_ID_LENGTH
 from assort_stream.offline.logs.audit import Audit
+from assort_stream.offline.options import GroupsFrom
+from assort_stream.offline.products.items import commonest_of, item_table
+from assort_stream.offline.products.variants import Grouping
 
 MOST_SEGMENTS = 100  # a worker keeps a dense vector for each
 DEFAULT_SEGMENT = "default"
+_DAY = 86_400
+_UNIX_EPOCH = date(1970, 1, 1).toordinal()
 
 
 @dataclass(frozen=True)
 class Sales:
     """Items, customers and baskets are numbered in the order of their ids, not of the rows."""
 
-    items: pl.DataFrame  # id, price, category, name
+    # id, price, cost, name, category, categories, url, image, on_sale, attributes (as JSON), size,
+    # group (null for an item that stands alone) and product (a number that variants share).
+    # An item that only the catalogue lists is in no purchase.
+    items: pl.DataFrame
     segments: list[str]  # the default comes first
     customers: pl.DataFrame  # id, segment
-    purchases: pl.DataFrame  # basket, item, customer (-1: a guest), segment, perhaps day; sorted
+    # basket, item, customer (-1: a guest), segment; with dates, day and time (Unix seconds); sorted
+    purchases: pl.DataFrame
+    through: float | None = None  # the Unix time up to which the log holds the shop's orders
+    grouping: Grouping = Grouping()  # noqa: RUF009 (it is frozen)
 
     @property
     def baskets(self) -> int:
         return int(self.purchases["basket"][-1]) + 1
+
+    @property
+    def has_variants(self) -> bool:
+        return self.items["group"].null_count() < len(self.items)
 
     def label(self, item: int) -> str:
         """An item's name and id, for people."""
@@ -31,18 +48,17 @@ class Sales:
         return f"{name} ({product})" if name and name != product else str(product)
 
 
-def number_sales(lines: pl.DataFrame, audit: Audit) -> Sales:
-    """An item's price is the median of its lines, and a customer's segment their commonest."""
-    item_ids, item = numbered(lines["product"])
+def number_sales(
+    lines: pl.DataFrame,
+    audit: Audit,
+    catalog: pl.DataFrame | None = None,
+    groups: GroupsFrom = "auto",
+) -> Sales:
+    """Every product of the lines must have a price. A customer's segment is their commonest."""
+    items, grouping = item_table(lines, catalog, groups)
+    item = lines["product"].cast(pl.Enum(items["id"])).to_physical().cast(pl.Int32)
     customer_ids, customer = numbered(lines["customer"])
     lines = lines.with_columns(item=item, customer=customer)
-    items = lines.group_by("item").agg(pl.col("price").median().round_sig_figs(12)).sort("item")
-    items = items.select(
-        "price",
-        id=item_ids,
-        category=commonest(lines, "item", "category", len(item_ids)),
-        name=commonest(lines, "item", "name", len(item_ids)),
-    )
     homes = commonest(lines, "customer", "segment", len(customer_ids))
     segments = largest_segments(lines["segment"], audit)
     customers = pl.DataFrame({"id": customer_ids, "segment": segment_numbers(homes, segments)})
@@ -54,13 +70,40 @@ def number_sales(lines: pl.DataFrame, audit: Audit) -> Sales:
         basket=(pl.col("customer").fill_null(-1).cast(pl.Int64) * 2**32 + basket).rank("dense"),
         segment=own.fill_null(segment_numbers(lines["segment"], segments)),
     )
+    through = None
     if "day" in lines.columns and lines["day"].null_count() < len(lines):
+        times, through = _times(lines)
+        purchases = purchases.with_columns(lines["day"], time=times)
         # A basket with no date counts as old, so that it says nothing of what is selling now.
-        day = pl.col("day").min().over("basket").fill_null(lines["day"].min())
-        purchases = purchases.with_columns(lines["day"]).with_columns(day)
+        when = pl.col("day", "time")
+        purchases = purchases.with_columns(when.min().over("basket").fill_null(when.min()))
     key = pl.col("basket").cast(pl.Int64) * len(items) + pl.col("item")
     purchases = purchases.sort(key, maintain_order=True).filter(key.diff().fill_null(1) != 0)
-    return Sales(items, segments, customers, purchases.with_columns(pl.col("basket") - 1))
+    purchases = purchases.with_columns(pl.col("basket") - 1)
+    return Sales(items, segments, customers, purchases, through, grouping)
+
+
+def line_times(lines: pl.DataFrame) -> pl.Series:
+    """Each line's Unix time. A line that has only a day is taken to be from its noon, in UTC."""
+    noon = _midnights(lines["day"]) + _DAY / 2
+    return _stated_times(lines).fill_null(noon).alias("time")
+
+
+def _times(lines: pl.DataFrame) -> tuple[pl.Series, float]:
+    """The lines' times, and the time up to which they are all the orders that there were."""
+    ends = _stated_times(lines).fill_null(_midnights(lines["day"]) + _DAY)
+    through = min(float(ends.drop_nulls().to_numpy().max()), time.time())
+    return line_times(lines).clip(upper_bound=through), through
+
+
+def _stated_times(lines: pl.DataFrame) -> pl.Series:
+    if "time" not in lines.columns:
+        return pl.repeat(None, len(lines), dtype=pl.Float64, eager=True)
+    return lines["time"].dt.epoch("ms") / 1000
+
+
+def _midnights(days: pl.Series) -> pl.Series:
+    return (days.cast(pl.Float64) - _UNIX_EPOCH) * _DAY
 
 
 def _basket_numbers(lines: pl.DataFrame) -> pl.Series:
@@ -84,8 +127,7 @@ def commonest(rows: pl.DataFrame, key: str, column: str, size: int) -> pl.Series
     values = pl.Series(column, dtype=pl.String).extend_constant(None, size)
     if column not in rows.columns or rows[column].null_count() == len(rows):
         return values
-    counts = rows.group_by(key, column).len().drop_nulls()
-    best = counts.sort("len", column, descending=[True, False]).unique(key, keep="first").sort(key)
+    best = commonest_of(rows, key, column).sort(key)
     return values.scatter(best[key], best[column])
 
 

@@ -8,8 +8,8 @@ import polars as pl
 from assort_stream.errors import BadInput
 from assort_stream.offline.logs.audit import Audit
 from assort_stream.offline.logs.baskets import read_lines
-from assort_stream.offline.logs.lists import read_price_list
 from assort_stream.offline.options import Options
+from assort_stream.offline.products.lists import read_price_list
 from assort_stream.offline.tables.reading import Reading
 
 

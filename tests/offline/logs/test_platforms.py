@@ -4,7 +4,7 @@
 import pytest
 
 from assort_stream.offline.logs.audit import Audit
-from assort_stream.offline.logs.lists import read_price_list, read_stock_list
+from assort_stream.offline.products.lists import read_price_list, read_stock_list
 
 ORDERS = {
     "shopify": """\

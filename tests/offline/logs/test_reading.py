@@ -2,9 +2,9 @@ import pytest
 
 from assort_stream.errors import BadInput
 from assort_stream.offline.logs.baskets import read_baskets
-from assort_stream.offline.logs.lists import read_price_list, read_stock_list
 from assort_stream.offline.logs.purchases import read_sales
 from assort_stream.offline.options import Options
+from assort_stream.offline.products.lists import read_price_list, read_stock_list
 from assort_stream.offline.sales import MOST_SEGMENTS, number_sales
 from assort_stream.offline.tables.reading import Reading
 

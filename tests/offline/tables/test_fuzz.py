@@ -11,7 +11,7 @@ import pytest
 
 from assort_stream.errors import BadInput
 from assort_stream.offline.logs.baskets import read_lines
-from assort_stream.offline.logs.lists import read_price_list, read_stock_list
+from assort_stream.offline.products.lists import read_price_list, read_stock_list
 from assort_stream.offline.tables.reading import Reading
 
 TABLES = [

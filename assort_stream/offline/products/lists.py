@@ -8,10 +8,11 @@ from typing import Any
 import polars as pl
 
 from assort_stream.errors import BadInput
-from assort_stream.offline.logs import columns, product_exports
+from assort_stream.offline.logs import columns
 from assort_stream.offline.logs.audit import Audit
 from assort_stream.offline.logs.roles import settle_product
 from assort_stream.offline.logs.wanted import by_pattern, rivals
+from assort_stream.offline.products import product_exports
 from assort_stream.offline.tables.files import open_file
 from assort_stream.offline.tables.flags import read_flags
 from assort_stream.offline.tables.headers import NoHeader, Row, Wanted, listed, plain

@@ -1,0 +1,79 @@
+"""The table of items: what the log's lines and the shop's catalogue say about each."""
+
+import json
+
+import polars as pl
+
+from assort_stream.offline.options import GroupsFrom
+from assort_stream.offline.products.variants import Grouping, find_variants
+
+_TEXTS = ("name", "category", "group", "variant", "size", "colour", "brand", "url", "image")
+# What is known of an item before its variants are found. `attributes` holds a JSON object.
+FIELDS = pl.Schema(
+    {"id": pl.String, "price": pl.Float64, "cost": pl.Float64}
+    | dict.fromkeys((*_TEXTS, "attributes"), pl.String)
+    | {"categories": pl.List(pl.String), "on_sale": pl.Boolean}
+)
+
+
+def item_table(
+    lines: pl.DataFrame, catalog: pl.DataFrame | None, groups: GroupsFrom
+) -> tuple[pl.DataFrame, Grouping]:
+    """The columns of `Sales.items`, in the order of the ids.
+
+    The catalogue has the last word on every field, and what it does not list is not on sale.
+    """
+    items = _from_lines(lines)
+    if catalog is not None:
+        items = items.with_columns(on_sale=False).update(catalog, on="id", how="full")
+    items = items.filter(pl.col("price").is_not_null()).sort("id")
+    items, grouping = find_variants(items, groups)
+    first = (
+        pl.int_range(pl.len())
+        .min()
+        .over(pl.coalesce(pl.format("g{}", "group"), "i" + pl.col("id")))
+    )
+    return items.select(
+        "price", "id", "category", "name", "group", "size", "cost", "categories", "url", "image",
+        "on_sale",
+        attributes=_attributes(items),
+        product=(first.rank("dense") - 1).cast(pl.Int32),
+    ), grouping  # fmt: skip
+
+
+def with_all_fields(items: pl.DataFrame) -> pl.DataFrame:
+    """The columns of FIELDS and no others. One that is missing is null."""
+    return items.select(
+        (pl.col(name) if name in items.columns else pl.lit(None)).cast(kind).alias(name)
+        for name, kind in FIELDS.items()
+    )
+
+
+def commonest_of(rows: pl.DataFrame, key: str, column: str) -> pl.DataFrame:
+    """Each key's most frequent value in the column. A key that has none is left out."""
+    counts = rows.group_by(key, column).len().drop_nulls()
+    best = counts.sort("len", column, descending=[True, False]).unique(key, keep="first")
+    return best.drop("len")
+
+
+def _from_lines(lines: pl.DataFrame) -> pl.DataFrame:
+    """An item's price and cost are the medians of its lines, and each text its commonest."""
+    filled = [each.name for each in lines if each.null_count() < len(lines)]
+    money = pl.col([name for name in ("price", "cost") if name in filled])
+    items = lines.group_by("product").agg(money.median().round_sig_figs(12))
+    for name in (*_TEXTS, "categories"):
+        if name in filled:
+            items = items.join(commonest_of(lines, "product", name), on="product", how="left")
+    return with_all_fields(items.rename({"product": "id"}).with_columns(on_sale=True))
+
+
+def _attributes(items: pl.DataFrame) -> pl.Series:
+    names = ("brand", "size", "colour")
+    texts = []
+    for *values, others in items.select(*names, "attributes").iter_rows():
+        known = {name: value for name, value in zip(names, values, strict=True) if value}
+        merged = (json.loads(others) if others else {}) | known
+        texts.append(
+            json.dumps(merged, ensure_ascii=False, separators=(",", ":")) if merged else None
+        )
+    return pl.Series(texts, dtype=pl.String)
