@@ -1,6 +1,5 @@
 """The console's process: its port, its logs and its end."""
 
-import asyncio
 from collections.abc import Sequence
 from threading import Event, Thread
 
@@ -26,4 +25,4 @@ def serve(
         shown = f"[{shown}]" if ":" in shown else shown
         print(f"The console is at http://{shown}:{listener.getsockname()[1]}/", flush=True)
         server = ConsoleServer(sources, Access(settings.console_token, names))
-        asyncio.run(server.run(listener, stop))
+        server.run(listener, stop)

@@ -1,7 +1,6 @@
 """From a request to its page."""
 
 import asyncio
-import logging
 import socket
 from concurrent.futures import ThreadPoolExecutor
 from http import HTTPStatus
@@ -14,6 +13,7 @@ from aiohttp import web
 from assort_stream.console.access import Access
 from assort_stream.console.pages import render
 from assort_stream.console.sources import Sources
+from assort_stream.runtime.http import http_server
 
 log = structlog.get_logger()
 
@@ -37,19 +37,10 @@ class ConsoleServer:
         folder = files(__package__) / "static"
         self._static = {path: (folder / path[1:]).read_text("utf-8") for path in _STATIC}
 
-    async def run(self, listener: socket.socket, stop: Event) -> None:
-        # aiohttp would log a malformed request's headers, and one of them holds the token.
-        silent = logging.Logger("aiohttp", logging.CRITICAL)
-        server = web.Server(self._handle, access_log=None, logger=silent)
-        runner = web.ServerRunner(server, shutdown_timeout=1)
-        await runner.setup()
-        try:
-            await web.SockSite(runner, listener).start()
-            while not stop.is_set():
-                await asyncio.sleep(0.2)
-        finally:
-            await runner.cleanup()
-            self._threads.shutdown(wait=False, cancel_futures=True)
+    def run(self, listener: socket.socket, stop: Event) -> None:
+        with http_server(listener, self._handle):
+            stop.wait()
+        self._threads.shutdown(wait=False, cancel_futures=True)
 
     async def _handle(self, request: web.BaseRequest) -> web.Response:
         if refusal := self._refusal(request):

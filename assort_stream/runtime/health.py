@@ -1,17 +1,17 @@
 """/healthz, /readyz and /metrics."""
 
 import socket
+from asyncio import to_thread
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from http import HTTPStatus
 from http.client import HTTPConnection, HTTPException
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from threading import Thread
-from typing import Any
 
 from assort_stream.errors import Unavailable
 
 Page = tuple[HTTPStatus, bytes]
+
+_PLAIN_TEXT = "text/plain; version=0.0.4; charset=utf-8"  # as Prometheus names its format
 
 
 def status_page(problem: str | None) -> Page:
@@ -37,38 +37,28 @@ def listen(
 ) -> socket.socket:
     try:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        return socket.create_server((host, port), family=family)
+        takes_ipv4 = host == "::" and socket.has_dualstack_ipv6()
+        return socket.create_server((host, port), family=family, dualstack_ipv6=takes_ipv4)
     except OSError as error:
         raise Unavailable(f"cannot listen on {host}:{port}: {error.strerror}; {remedy}") from None
 
 
 @contextmanager
 def serving(listener: socket.socket, routes: Mapping[str, Callable[[], Page]]) -> Iterator[None]:
-    class Handler(BaseHTTPRequestHandler):
-        timeout = 10
+    """Answer GET and HEAD on these paths. A route may block, since it runs on a pool's thread."""
+    from aiohttp import web  # commands that only listen or ask should start without it
 
-        def do_GET(self) -> None:
-            route = routes.get(self.path.partition("?")[0])
-            status, body = route() if route else (HTTPStatus.NOT_FOUND, b"not found\n")
-            self.send_response(status)
-            self.send_header("Content-Type", "text/plain; version=0.0.4; charset=utf-8")
-            self.send_header("Content-Length", str(len(body)))
-            self.end_headers()
-            self.wfile.write(body)
+    from assort_stream.runtime.http import http_server
 
-        def handle(self) -> None:
-            with suppress(ConnectionError):  # a probe that gave up waiting
-                super().handle()
+    async def handle(request: web.BaseRequest) -> web.Response:
+        if (route := routes.get(request.path)) is None:
+            return web.Response(status=HTTPStatus.NOT_FOUND, text="not found\n")
+        if request.method not in ("GET", "HEAD"):
+            return web.Response(
+                status=HTTPStatus.METHOD_NOT_ALLOWED, headers={"Allow": "GET, HEAD"}
+            )
+        status, body = await to_thread(route)
+        return web.Response(status=status, body=body, headers={"Content-Type": _PLAIN_TEXT})
 
-        def log_message(self, *_: Any) -> None:
-            pass
-
-    server = ThreadingHTTPServer(("", 0), Handler, bind_and_activate=False)
-    server.socket.close()
-    server.socket = listener
-    Thread(target=server.serve_forever, name="http", daemon=True).start()
-    try:
+    with http_server(listener, handle):
         yield
-    finally:
-        server.shutdown()
-        server.server_close()

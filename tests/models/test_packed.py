@@ -15,7 +15,9 @@ IDS = ["milk", "é", "x" * 40, *map(str, range(300))]
 
 
 def plain(weights):
-    arrays = weights.positions.tolist(), weights.weights.tolist()
+    """Without the items that have no position, of which a damaged record may repeat one."""
+    placed = weights.positions >= 0
+    arrays = weights.positions[placed].tolist(), weights.weights[placed].tolist()
     return weights.segment, weights.v0, weights.sizes, *arrays, weights.valid_up_to
 
 
