@@ -23,13 +23,13 @@ from assort_stream.solver.search import Search
 class Engine:
     """How one placement is solved."""
 
+    placement: Placement
     index: Literal["exact", "annoy"]
     search: Search
     oracle: Oracle
     exact: Oracle  # over the same sets, to measure what Annoy loses
     problem: str | None = None  # why the search is not the one that was asked for
     degraded: bool = False  # it is not wholly the placement that ops described
-    learn: Learn | None = None
 
     @classmethod
     def of(
@@ -41,9 +41,13 @@ class Engine:
         except BadInput as error:
             # A price rise can do this, and it should not take the placement down.
             search = Search("bisect", epsilon=search.epsilon)
-            return cls(index, search, oracle, exact, str(error), True, placement.learn)
+            return cls(placement, index, search, oracle, exact, str(error), True)
         degraded = bool(placement.unusable_fields)
-        return cls(index, search, oracle, exact, None, degraded, placement.learn)
+        return cls(placement, index, search, oracle, exact, None, degraded)
+
+    @property
+    def learn(self) -> Learn | None:
+        return self.placement.learn
 
 
 @dataclass(frozen=True, slots=True)

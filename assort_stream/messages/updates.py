@@ -2,12 +2,14 @@
 
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from assort_stream.errors import BadInput
 from assort_stream.limits import MAX_MESSAGE_BYTES
 from assort_stream.messages import wire
+from assort_stream.messages.attributes import Address, Attributes
 from assort_stream.messages.base import Fields, Ignored, Message, Tally
+from assort_stream.messages.entrywise import Entrywise
 from assort_stream.messages.envelopes import unwrap, unwrap_key
 from assort_stream.messages.fields import (
     DEFAULT,
@@ -19,26 +21,45 @@ from assort_stream.messages.fields import (
     Price,
     Text,
     Unusable,
+    Weight,
     as_flag,
 )
 from assort_stream.messages.learning import Arm, Arms, Learn
+from assort_stream.messages.rules import Rule, RuleList
 from assort_stream.solver.oracles import IndexName
 from assort_stream.solver.oracles.rules import check_counts
 from assort_stream.solver.search import CONFIDENCE, ERROR_RATE, NU, Search, SearchName
 
 Kind = Literal["item", "stock", "assortment", "placement"]
+Objective = Literal["revenue", "margin"]
+
+_UNSAID_IF_EMPTY = Field(exclude_if=lambda value: not value)
 
 
-class Item(Message):
-    """A product and its price."""
+class Item(Entrywise):
+    """Something that is sold, and its price. Items with one `group` are variants of a product."""
 
     type: Literal["item"] = "item"
     id: Id
     price: Price
     category: Id | None = None
     name: Text | None = None
+    cost: Price | None = None
+    group: Id | None = None
+    categories: Annotated[Ids, _UNSAID_IF_EMPTY] = ()
+    attributes: Annotated[Attributes | None, _UNSAID_IF_EMPTY] = None
+    url: Address | None = None
+    image: Address | None = None
 
-    added: ClassVar = frozenset(["name"])
+    added: ClassVar = frozenset(
+        ["name", "cost", "group", "categories", "attributes", "url", "image"]
+    )
+    entrywise: ClassVar = frozenset(["attributes"])
+
+    @field_validator("attributes")
+    @classmethod
+    def _none_if_empty(cls, attributes: Attributes | None) -> Attributes | None:
+        return attributes or None
 
 
 class Stock(Message):
@@ -87,7 +108,7 @@ class Capacity(Message):
         return self
 
 
-class Placement(Message):
+class Placement(Entrywise):
     """A place in the shop, filled from a collection, by capacity rules, or by a split."""
 
     type: Literal["placement"] = "placement"
@@ -105,12 +126,34 @@ class Placement(Message):
     split: Arms | None = None
     seed: Id | None = None
     loaded: Text | None = None
+    follow_orders: Annotated[Flag, _UNSAID_IF_EMPTY] = False
+    skip_bought_days: Weight | None = None
+    similar: Annotated[Flag, _UNSAID_IF_EMPTY] = False
+    fallback: Capacity | None = None
+    by_group: Annotated[Flag, _UNSAID_IF_EMPTY] = False
+    objective: Annotated[Objective, Field(exclude_if=lambda name: name == "revenue")] = "revenue"
+    rules: Annotated[RuleList, _UNSAID_IF_EMPTY] = ()
     unusable_fields: Unusable = ()
 
-    parts: ClassVar = {"capacity": Capacity, "learn": Learn, "split": Arm}
+    parts: ClassVar = {
+        "capacity": Capacity,
+        "fallback": Capacity,
+        "learn": Learn,
+        "split": Arm,
+        "rules": Rule,
+    }
     added: ClassVar = frozenset(
-        ["capacity.fill", "learn", "split", "seed", "loaded", "unusable_fields"]
-    )
+        ["capacity.fill", "learn", "learn.credit", "split", "seed", "loaded", "unusable_fields"]
+    ) | {
+        "follow_orders",
+        "skip_bought_days",
+        "similar",
+        "fallback",
+        "by_group",
+        "objective",
+        "rules",
+    }
+    entrywise: ClassVar = frozenset(["rules"])
 
     def plan(self, default: SearchName) -> Search:
         return Search(
@@ -121,6 +164,20 @@ class Placement(Message):
             self.confidence,
             self.error_rate,
         )
+
+    @field_validator("similar", "by_group")
+    @classmethod
+    def _has_capacity_rules(cls, is_on: bool, info: ValidationInfo) -> bool:
+        if is_on and not (info.data.get("capacity") or info.data.get("fallback")):
+            raise BadInput("it needs capacity rules, such as max_items")
+        return is_on
+
+    @field_validator("fallback")
+    @classmethod
+    def _has_a_collection(cls, rules: Capacity | None, info: ValidationInfo) -> Capacity | None:
+        if rules and info.data.get("capacity"):
+            raise BadInput("it stands in for a collection, and this placement has capacity rules")
+        return rules
 
     @model_validator(mode="after")
     def _settings_agree(self) -> Self:
