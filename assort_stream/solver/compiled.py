@@ -15,11 +15,11 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from assort_stream.solver.shipped import install_shipped_kernels
+from assort_stream.solver.precompiled import use_precompiled_kernels
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-install_shipped_kernels()
+use_precompiled_kernels()
 
 
 def _compile(function: _Function, **options: Any) -> _Function:
