@@ -106,7 +106,7 @@ class Message(BaseModel):
         """The message less the fields with these problems, if it can do without them all."""
         causes: dict[str, str] = {}
         for problem in problems:
-            paths = [".".join(map(str, problem["loc"][:depth])) for depth in (1, 2)]
+            paths = [".".join(map(str, problem["loc"][:depth])) for depth in (2, 1)]
             path = next((path for path in paths if cls._may_ignore(path, given)), None)
             if path is None:
                 raise BadInput(describe(problem)) from None

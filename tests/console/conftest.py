@@ -1,4 +1,3 @@
-import asyncio
 import re
 import socket
 from contextlib import ExitStack, closing
@@ -25,8 +24,8 @@ class RunningConsole:
         self.url = f"http://{HOST}:{self.port}"
         if follow:
             self.sources.start()
-        serving = ConsoleServer(self.sources, Access(token, names)).run(listener, stop)
-        (thread := Thread(target=asyncio.run, args=(serving,), daemon=True)).start()
+        server = ConsoleServer(self.sources, Access(token, names))
+        (thread := Thread(target=server.run, args=(listener, stop), daemon=True)).start()
         stack.callback(thread.join, 60)
         stack.callback(stop.set)
 
