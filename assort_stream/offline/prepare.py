@@ -14,10 +14,10 @@ from assort_stream.offline.fitting.impressions import read_impressions
 from assort_stream.offline.fitting.likelihood import fit_impressions
 from assort_stream.offline.logs.audit import Audit
 from assort_stream.offline.logs.purchases import read_sales
-from assort_stream.offline.mining.itemsets import mine_if_possible
+from assort_stream.offline.mining.bundles import mine_products
 from assort_stream.offline.options import Options
 from assort_stream.offline.sales import number_sales
-from assort_stream.offline.writing import new_folder, write_models, write_updates
+from assort_stream.offline.writing import new_folder, write_bought, write_models, write_updates
 
 __all__ = ["Options", "Summary", "prepare", "prepare_lines"]
 
@@ -75,9 +75,9 @@ def prepare_lines(
         impressions = read_impressions(options.impressions, sales, options, audit)
 
     progress(f"Mining {sales.baskets:,} baskets")
-    candidates = mine_if_possible(sales.purchases, options)
+    candidates = mine_products(sales, options)
     progress(f"Writing {len(candidates.sets):,} assortments")
-    write_updates(folder, sales.items, candidates.sets, options.shelf_size)
+    write_updates(folder, sales, candidates.sets, options.shelf_size, all_stock=catalog is not None)
     progress("Fitting the choice models")
     if impressions:
         model, method = with_related(fit_impressions(impressions), sales), "the impressions"
@@ -85,6 +85,7 @@ def prepare_lines(
         fit = fit_log(sales, options)
         model, method = fit.model, fit.method
     write_models(folder, sales.items, model)
+    write_bought(folder, sales)
     return Summary(
         audit=audit,
         baskets=sales.baskets,

@@ -4,7 +4,9 @@ import time
 from dataclasses import dataclass
 from datetime import date
 
+import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from assort_stream.errors import BadInput
 from assort_stream.limits import MAX_ID_LENGTH
@@ -41,6 +43,13 @@ class Sales:
     @property
     def has_variants(self) -> bool:
         return self.items["group"].null_count() < len(self.items)
+
+    def leading_variants(self) -> NDArray[np.int32]:
+        """For each product, the item that stands for it: its best seller among those on sale."""
+        sold = np.bincount(self.purchases["item"].to_numpy(), minlength=len(self.items))
+        product = self.items["product"].to_numpy()
+        order = np.lexsort((-sold, ~self.items["on_sale"].to_numpy(), product))
+        return order[np.unique(product[order], return_index=True)[1]].astype(np.int32)
 
     def label(self, item: int) -> str:
         """An item's name and id, for people."""

@@ -1,28 +1,27 @@
-"""The prepared folder: updates.jsonl and models.jsonl, written whole or not at all.
+"""The prepared folder: its updates, models and purchases, written whole or not at all."""
 
-polars joins the lines from JSON fragments; json.dumps over millions of weights would take longer
-than all the rest of `prepare`.
-"""
-
-import json
 import shutil
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from hashlib import blake2b
 from pathlib import Path
 from tempfile import mkdtemp
-from typing import BinaryIO
 
 import numpy as np
 import polars as pl
 
 from assort_stream.errors import BadInput
-from assort_stream.limits import MAX_ID_LENGTH, MAX_MESSAGE_BYTES, MAX_RECORD_BYTES
+from assort_stream.limits import MAX_MESSAGE_BYTES, MAX_RECORD_BYTES
+from assort_stream.messages.fields import DEFAULT
 from assort_stream.offline.fitting.model import FittedModel
+from assort_stream.offline.json_lines import encode, joined, optional, pairs_by, quoted, write_lines
 from assort_stream.offline.mining.itemsets import MinedSets
+from assort_stream.offline.ready import item_lines, ready_placements
+from assort_stream.offline.sales import Sales
 
-_encode = json.JSONEncoder(ensure_ascii=False).encode
+_DAY = 86_400
 
 
 @contextmanager
@@ -53,21 +52,41 @@ def new_folder(out: Path) -> Iterator[Path]:
             ready.rename(out)
 
 
-def write_updates(folder: Path, items: pl.DataFrame, sets: MinedSets, shelf_size: int) -> None:
-    ids = _quoted(items["id"])
+def write_updates(
+    folder: Path, sales: Sales, sets: MinedSets, shelf_size: int, *, all_stock: bool = False
+) -> None:
     with (folder / "updates.jsonl").open("wb") as file:
-        _write(file, _item_lines(ids, items))
+        write_lines(file, item_lines(sales.items, all_stock=all_stock))
         if sets:
-            _write(file, _assortment_lines(ids, sets))
-        file.writelines(_placement_lines(shelf_size))
+            write_lines(file, _assortment_lines(quoted(sales.items["id"]), sets))
+        placements = ready_placements(shelf_size, has_variants=sales.has_variants)
+        file.writelines(f"{encode(placement)}\n".encode() for placement in placements)
 
 
 def write_models(folder: Path, items: pl.DataFrame, model: FittedModel) -> None:
-    ids = _quoted(items["id"])
+    ids = quoted(items["id"])
     with (folder / "models.jsonl").open("wb") as file:
         file.writelines(_segment_lines(ids, model))
-        _write(file, _customer_lines(ids, model))
-        _write(file, _related_lines(ids, model))
+        write_lines(file, _customer_lines(ids, model))
+        write_lines(file, _related_lines(ids, model))
+
+
+def write_bought(folder: Path, sales: Sales) -> None:
+    """When each customer last bought each item. A log with no calendar is taken to end today."""
+    own = sales.purchases.filter(pl.col("customer") >= 0)
+    today = time.time() // _DAY * _DAY
+    if sales.through is None:
+        own = own.with_columns(time=today)
+    elif sales.through < 0:  # its days are only counted: 1, 2, 3
+        own = own.with_columns(pl.col("time") + (today - sales.through))
+    last = own.group_by("customer", "item").agg(pl.col("time").max().clip(0).cast(pl.Int64))
+    last = last.sort("customer", "item")
+    items = quoted(sales.items["id"]).gather(last["item"])
+    pairs = pairs_by("customer", last["customer"], items, last["time"])
+    ids = quoted(sales.customers["id"]).gather(pairs["customer"])
+    lines = joined('{"type":"bought","id":', ids, ',"last_bought":{', pairs["pairs"], "}}")
+    with (folder / "bought.jsonl").open("wb") as file:
+        write_lines(file, pl.select(lines))
 
 
 def as_written(model: FittedModel) -> FittedModel:
@@ -89,35 +108,6 @@ def _digits(weights: pl.Series) -> pl.Series:
     return weights.cast(pl.Float32).cast(pl.String)
 
 
-def _write(file: BinaryIO, lines: pl.DataFrame) -> None:
-    lines.write_csv(file, include_header=False, quote_style="never")
-
-
-def _quoted(texts: pl.Series) -> pl.Series:
-    return pl.Series([text and _encode(text) for text in texts.to_list()], dtype=pl.String)
-
-
-def _joined(*parts: str | pl.Expr | pl.Series) -> pl.Expr:
-    return pl.concat_str(part if isinstance(part, pl.Expr) else pl.lit(part) for part in parts)
-
-
-def _item_lines(ids: pl.Series, items: pl.DataFrame) -> pl.DataFrame:
-    category = _joined(',"category":', _quoted(items["category"])).fill_null("")
-    name = _joined(',"name":', _quoted(items["name"].str.head(MAX_ID_LENGTH))).fill_null("")
-    return pl.select(
-        _joined('{"type":"item","id":', ids, ',"price":', items["price"], category, name, "}")
-    )
-
-
-def _placement_lines(shelf_size: int) -> Iterator[bytes]:
-    shelf = {"max_items": shelf_size, "fill": True}
-    for placement in [
-        {"type": "placement", "id": "for-you", "capacity": shelf},
-        {"type": "placement", "id": "bundle", "collection": "default"},
-    ]:
-        yield json.dumps(placement, separators=(",", ":")).encode() + b"\n"
-
-
 def _assortment_lines(ids: pl.Series, sets: MinedSets) -> pl.DataFrame:
     owners = np.repeat(np.arange(len(sets)), sets.sizes)
     members = pl.DataFrame({"set": owners, "item": ids.gather(sets.items)}).set_sorted("set")
@@ -126,7 +116,7 @@ def _assortment_lines(ids: pl.Series, sets: MinedSets) -> pl.DataFrame:
         raise BadInput("an assortment does not fit a 1 MiB message: lower --max-size")
     digests = [blake2b(text.encode(), digest_size=10).hexdigest() for text in lists.to_list()]
     return pl.select(
-        _joined(
+        joined(
             '{"type":"assortment","id":"a',
             pl.Series(digests),
             '","collection":"default","items":[',
@@ -140,9 +130,10 @@ def _segment_lines(ids: pl.Series, model: FittedModel) -> Iterator[bytes]:
     keys = ids + ":"
     for name, weights in zip(model.segments, model.weights, strict=True):
         pairs = (keys + _digits(pl.Series(weights))).str.join(",").item()
+        fit = f',"fit":{encode(model.fit.fields())}' if model.fit and name == DEFAULT else ""
         line = (
-            f'{{"type":"segment","id":{_encode(name)},"v0":{model.no_purchase!r},'
-            f'"weights":{{{pairs}}},"default_weight":0}}\n'
+            f'{{"type":"segment","id":{encode(name)},"v0":{model.no_purchase!r},'
+            f'"weights":{{{pairs}}},"default_weight":0{fit}}}\n'
         ).encode()
         if len(line) > MAX_RECORD_BYTES:
             raise BadInput(f"{len(ids):,} products do not fit a 64 MiB model: prepare fewer")
@@ -153,17 +144,18 @@ def _customer_lines(ids: pl.Series, model: FittedModel) -> pl.DataFrame:
     pairs = _weights_by("customer", ids, model.overrides)
     customers = model.customers[pairs["customer"]]
     # Even the default is named: a customer's weights are on the scale of that segment's.
-    segments = _quoted(pl.Series(model.segments))
+    segments = quoted(pl.Series(model.segments))
     return pl.select(
-        _joined(
+        joined(
             '{"type":"customer","id":',
-            _quoted(customers["id"]),
+            quoted(customers["id"]),
             ',"segment":',
             segments.gather(customers["segment"]),
             ',"v0":',
             customers["v0"],
+            optional("sizes", quoted(customers["sizes"])) if "sizes" in customers else "",
             ',"weights":{',
-            pairs["weights"],
+            pairs["pairs"],
             "}}",
         )
     )
@@ -173,14 +165,9 @@ def _related_lines(ids: pl.Series, model: FittedModel) -> pl.DataFrame:
     pairs = _weights_by("anchor", ids, model.related)
     anchors = ids.gather(pairs["anchor"])
     return pl.select(
-        _joined('{"type":"item","id":', anchors, ',"weights":{', pairs["weights"], "}}")
+        joined('{"type":"item","id":', anchors, ',"weights":{', pairs["pairs"], "}}")
     )
 
 
 def _weights_by(key: str, ids: pl.Series, rows: pl.DataFrame) -> pl.DataFrame:
-    """For each key, its items and weights as the inside of a JSON object."""
-    pairs = rows.select(
-        key, weights=_joined(ids.gather(rows["item"]), ":", _digits(rows["weight"]))
-    )
-    lists = pairs.group_by(key, maintain_order=True).agg("weights")
-    return lists.with_columns(pl.col("weights").list.join(","))
+    return pairs_by(key, rows[key], ids.gather(rows["item"]), _digits(rows["weight"]))

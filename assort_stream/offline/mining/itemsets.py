@@ -49,6 +49,10 @@ class Candidates:
     min_size: int
     why_none: str | None = None
 
+    @classmethod
+    def none(cls, why: str) -> "Candidates":
+        return cls(_NO_SETS, 0, 0, why)
+
 
 class _NothingMined(BadInput):
     """The baskets hold no set within the limits."""
@@ -75,7 +79,7 @@ def mine_if_possible(purchases: pl.DataFrame, options: Options) -> Candidates:
         asked = options.min_support, options.min_size, options.max_size, options.itemsets
         if asked != (None, None, Options.max_size, Options.itemsets):
             raise
-        return Candidates(_NO_SETS, 0, 0, str(error))
+        return Candidates.none(str(error))
 
 
 def mine(purchases: pl.DataFrame, options: Options) -> Candidates:
