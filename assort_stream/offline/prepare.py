@@ -12,9 +12,11 @@ from assort_stream.offline.evaluation.dominance import dominance_warnings
 from assort_stream.offline.fitting.fit import fit_log, with_related
 from assort_stream.offline.fitting.impressions import read_impressions
 from assort_stream.offline.fitting.likelihood import fit_impressions
+from assort_stream.offline.history import write_history
 from assort_stream.offline.logs.audit import Audit
 from assort_stream.offline.logs.purchases import read_sales
 from assort_stream.offline.mining.bundles import mine_products
+from assort_stream.offline.mining.itemsets import Candidates
 from assort_stream.offline.options import Options
 from assort_stream.offline.sales import number_sales
 from assort_stream.offline.writing import new_folder, write_bought, write_models, write_updates
@@ -53,6 +55,7 @@ def prepare(
     progress(f"Reading {log.name}")
     lines, audit = read_sales(log, options)
     with new_folder(out) as folder:
+        write_history(folder, lines, options)
         return prepare_lines(lines, audit, folder, options, progress)
 
 
@@ -63,6 +66,8 @@ def prepare_lines(
     options: Options,
     progress: Progress = lambda step: None,
     catalog: pl.DataFrame | None = None,
+    *,
+    mine: bool = True,
 ) -> Summary:
     """Fit lines such as `read_sales` gives, and write the files into a folder that exists.
 
@@ -75,7 +80,7 @@ def prepare_lines(
         impressions = read_impressions(options.impressions, sales, options, audit)
 
     progress(f"Mining {sales.baskets:,} baskets")
-    candidates = mine_products(sales, options)
+    candidates = mine_products(sales, options) if mine else Candidates.none("none were asked for")
     progress(f"Writing {len(candidates.sets):,} assortments")
     write_updates(folder, sales, candidates.sets, options.shelf_size, all_stock=catalog is not None)
     progress("Fitting the choice models")

@@ -130,7 +130,8 @@ def _segment_lines(ids: pl.Series, model: FittedModel) -> Iterator[bytes]:
     keys = ids + ":"
     for name, weights in zip(model.segments, model.weights, strict=True):
         pairs = (keys + _digits(pl.Series(weights))).str.join(",").item()
-        fit = f',"fit":{encode(model.fit.fields())}' if model.fit and name == DEFAULT else ""
+        settings = getattr(model, "fit", None)
+        fit = f',"fit":{encode(settings.fields())}' if settings and name == DEFAULT else ""
         line = (
             f'{{"type":"segment","id":{encode(name)},"v0":{model.no_purchase!r},'
             f'"weights":{{{pairs}}},"default_weight":0{fit}}}\n'
@@ -164,9 +165,7 @@ def _customer_lines(ids: pl.Series, model: FittedModel) -> pl.DataFrame:
 def _related_lines(ids: pl.Series, model: FittedModel) -> pl.DataFrame:
     pairs = _weights_by("anchor", ids, model.related)
     anchors = ids.gather(pairs["anchor"])
-    return pl.select(
-        joined('{"type":"item","id":', anchors, ',"weights":{', pairs["pairs"], "}}")
-    )
+    return pl.select(joined('{"type":"item","id":', anchors, ',"weights":{', pairs["pairs"], "}}"))
 
 
 def _weights_by(key: str, ids: pl.Series, rows: pl.DataFrame) -> pl.DataFrame:
