@@ -28,10 +28,9 @@ def item_table(
         items = items.with_columns(on_sale=False).update(catalog, on="id", how="full")
     items = items.filter(pl.col("price").is_not_null()).sort("id")
     items, grouping = find_variants(items, groups)
+    items = items.with_row_index()
     first = (
-        pl.int_range(pl.len())
-        .min()
-        .over(pl.coalesce(pl.format("g{}", "group"), "i" + pl.col("id")))
+        pl.when(pl.col("group").is_null()).then("index").otherwise(pl.min("index").over("group"))
     )
     return items.select(
         "price", "id", "category", "name", "group", "size", "cost", "categories", "url", "image",
