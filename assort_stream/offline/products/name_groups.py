@@ -60,6 +60,7 @@ class Named:
 def group_by_names(items: Sequence[Named]) -> Iterator[tuple[str, list[Named]]]:
     """Each product of several items: its name, and its variants."""
     _doubt_numberings(items)
+    _follow_siblings(items)
     brands = _brands(items)
     groups = {
         stem: members
@@ -121,6 +122,14 @@ def _doubt_numberings(items: Sequence[Named]) -> None:
                 item.sure = item.loose = None
         elif item.loose and (folded(item.loose.stem), False) in series:
             item.loose = None
+
+
+def _follow_siblings(items: Sequence[Named]) -> None:
+    """Beside "Shirt - Blue, Large", the name "Shirt - Paisley, Small" has two options too."""
+    shapes = {(item.sure.stem, len(item.sure.options)) for item in items if item.sure}
+    for item in items:
+        if item.sure and item.loose and (item.loose.stem, len(item.loose.options)) in shapes:
+            item.sure = min(item.sure, item.loose, key=lambda parted: len(parted.stem))
 
 
 def _brands(items: Sequence[Named]) -> set[str]:

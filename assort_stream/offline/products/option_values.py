@@ -30,10 +30,10 @@ _UNITS = (
 )
 _NUMBER = r"[0-9]{1,4}(?:[.,][0-9]{1,3})?"
 _SIZE = re.compile(
-    rf"(?:(?<![^\W\d])|(?<=\dx))(?<![\d.,]){_NUMBER}[ -]?(?:{'|'.join(_UNITS.split())})(?![^\W\dx])"
+    rf"\b(?:{'|'.join(_SIZE_WORDS.split())})\b"
+    rf"|(?:(?<![^\W\d])|(?<=\dx))(?<![\d.,]){_NUMBER}[ -]?(?:{'|'.join(_UNITS.split())})(?![^\W\dx])"
     r"|\b(?:uk|us|eur?|au|fr|it|de|w|l|t) ?[0-9]{1,3}(?:[.,]5)?(?!\d)"
     r"|(?<![^\W\dx])(?<![\d.,])[0-9]{1,3}(?:[.,]5)?(?![^\Wx])"
-    rf"|\b(?:{'|'.join(_SIZE_WORDS.split())})\b"
 )
 _AROUND_SIZES = frozenset(
     f"{_LABELS['size']} x of to up over under and for approx bag sack can cans tin tins bottle tub"
