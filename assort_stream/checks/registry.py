@@ -1,11 +1,10 @@
 """Whether Avro values can be read, where a Schema Registry is configured."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 
 from assort_stream.checks.deployment import Deployment
 from assort_stream.checks.finding import Finding
-from assort_stream.errors import BadInput, Unavailable
+from assort_stream.errors import Unavailable
 from assort_stream.transport.registry import Registry, decoder_for
 
 
@@ -18,9 +17,7 @@ def schema_registry_if_set(deployment: Deployment) -> Iterator[Finding]:
     except Unavailable as error:
         yield Finding("error", "avro-missing", str(error), "Install the avro extra.")
     try:
-        # The request that a worker makes, so it needs no other permission.
-        with suppress(BadInput):  # "no such schema" is an answer too
-            Registry(settings).get("/schemas/ids/1")
+        Registry(settings).check()
     except Unavailable as error:
         yield Finding(
             "error",

@@ -1,9 +1,12 @@
 """Whether the topics exist, keep what they must, and may be used."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from assort_stream.checks.deployment import Deployment
 from assort_stream.checks.finding import Finding
+from assort_stream.settings import Settings
+from assort_stream.transport.delivery import transactional_id
 from assort_stream.transport.inspection import TopicFacts
 
 
@@ -65,6 +68,32 @@ def permissions(deployment: Deployment) -> Iterator[Finding]:
             )
     if deployment.group.forbidden:
         yield _denied("Read", "group", settings.group)
+    if isinstance(settings, Settings):
+        yield from _worker_permissions(deployment, settings)
+
+
+def _worker_permissions(deployment: Deployment, settings: Settings) -> Iterator[Finding]:
+    """Those that only some workers need."""
+    if settings.delivery == "exactly-once":
+        name = transactional_id(settings)
+        ids = (
+            [f"{name}-{n}" for n in range(settings.processes)] if settings.processes > 1 else [name]
+        )
+        if any(map(deployment.kafka.forbids_transactions, ids)):
+            prefix = f"{settings.group}."
+            yield Finding(
+                "error",
+                "permission-denied",
+                f"this user has no Write permission on the transactional ids that start {prefix}",
+                "Exactly-once needs it. Allow it, as with kafka-acls.sh --add --operation Write "
+                f"--transactional-id {prefix} --resource-pattern-type prefixed.",
+            )
+    if settings.api_port is not None:
+        feedback = deployment.kafka.topic(settings.feedback)
+        if feedback.forbids("WRITE"):
+            denied = _denied("Write", "topic", feedback.name)
+            problem = f"the API cannot take orders or erase customers: {denied.problem}"
+            yield replace(denied, severity="warning", problem=problem)
 
 
 def _denied(operation: str, kind: str, name: str) -> Finding:

@@ -9,7 +9,7 @@ import typer
 
 from assort_stream.cli.options import Json, with_settings
 from assort_stream.ops.terminal import say, show_json
-from assort_stream.settings import Connection
+from assort_stream.settings import Settings
 
 if TYPE_CHECKING:
     from assort_stream.checks.run import CheckResult
@@ -21,7 +21,7 @@ _STYLES = {"error": "red", "warning": "yellow", "note": ""}
 
 @with_settings
 def doctor(
-    settings: Connection,
+    settings: Settings,
     timeout: Annotated[
         float, typer.Option(min=0.1, max=86_400, help="Seconds for all of the checks.")
     ] = 120,

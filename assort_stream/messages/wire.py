@@ -1,8 +1,9 @@
 """Bytes to maps and back: msgpack or JSON, as producers really send them."""
 
 import codecs
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Literal
+from uuid import UUID
 
 import msgpack
 import pydantic_core
@@ -19,7 +20,10 @@ CONTENT_TYPES: dict[Format, bytes] = {
 }
 
 _MSGPACK_MAPS = frozenset([*range(0x80, 0x90), 0xDE, 0xDF])
-REGISTRY_HEADER = 5  # a zero byte, then a schema id
+# A Schema Registry's frame is a zero byte and a schema's number, or a one and a schema's GUID.
+_FRAME_BYTES = {0: 5, 1: 17}
+SCHEMA_HEADER = "__value_schema_id"  # where Confluent's serializers may put the frame instead
+SchemaId = int | UUID
 _TOO_DEEP = f"the value is nested deeper than the limit of {MAX_DEPTH} levels"
 _TOO_LONG = f"a list is longer than the limit of {MAX_LIST_LENGTH:,}"
 _SIGNATURES = {
@@ -48,15 +52,15 @@ def decode(value: bytes | None, max_bytes: int, raw: bool = False) -> dict[Any, 
         raise BadInput("the value is null" if value is None else "the value is empty")
     if len(value) > max_bytes:
         check_size(value, max_bytes)
-    registered = value[0] == 0 and len(value) > REGISTRY_HEADER
-    body = value[REGISTRY_HEADER:] if registered else value
+    frame = frame_length(value) if value[0] in _FRAME_BYTES else 0
+    body = value[frame:]
     try:
         fields = _msgpack(body, raw) if body[0] in _MSGPACK_MAPS else _json(body)
         if type(fields) is str and fields.lstrip().startswith("{"):  # serialised twice
             fields = _json(fields.encode())
     except BadInput:
-        if lookalike := _lookalike(value, registered):
-            remedy = ", or for Avro set ASSORT_SCHEMA_REGISTRY_URL" if registered else ""
+        if lookalike := _lookalike(value, frame):
+            remedy = ", or for Avro set ASSORT_SCHEMA_REGISTRY_URL" if frame else ""
             raise BadInput(
                 f"the value looks like {lookalike}; send msgpack or JSON{remedy}"
             ) from None
@@ -66,11 +70,26 @@ def decode(value: bytes | None, max_bytes: int, raw: bool = False) -> dict[Any, 
     return fields
 
 
-def schema_id(value: bytes | None) -> int | None:
+def frame_length(value: bytes) -> int:
+    """How many bytes of a value name its schema in a Schema Registry. 0 if none do."""
+    length = _FRAME_BYTES.get(value[0], 0) if value else 0
+    return length if len(value) > length else 0
+
+
+def schema_id(value: bytes | None) -> SchemaId | None:
     """The id in a value that is framed for a Schema Registry."""
-    if not value or value[0] or len(value) <= REGISTRY_HEADER:
+    if not value or not (length := frame_length(value)):
         return None
-    return int.from_bytes(value[1:REGISTRY_HEADER])
+    return UUID(bytes=value[1:length]) if value[0] else int.from_bytes(value[1:length])
+
+
+def header_frame(headers: Iterable[tuple[str, bytes]]) -> bytes:
+    """The frame that a record has in a header, and not at the start of its value. Often empty."""
+    frame = b""
+    for name, content in headers:
+        if name == SCHEMA_HEADER and content:
+            frame = content[: frame_length(content + b" ")]  # Protobuf's has more after the id
+    return frame
 
 
 def check_size(value: bytes, max_bytes: int) -> None:
@@ -117,8 +136,8 @@ def _json(body: bytes) -> Any:
         raise BadInput(f"the value is neither a msgpack map nor UTF-8 JSON: {error}") from None
 
 
-def _lookalike(value: bytes, registered: bool) -> str | None:
-    if registered and value[REGISTRY_HEADER] != ord("{"):
+def _lookalike(value: bytes, frame: int) -> str | None:
+    if frame and value[frame] != ord("{"):
         return f"Avro or Protobuf from a Schema Registry (schema id {schema_id(value)})"
     for signature, name in _SIGNATURES.items():
         if value.startswith(signature):

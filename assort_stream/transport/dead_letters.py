@@ -1,6 +1,7 @@
 """The record that stands for one which was refused: its bytes, its source and the cause."""
 
 from assort_stream.errors import Unavailable
+from assort_stream.messages import wire
 from assort_stream.transport.sizes import size_of
 from assort_stream.transport.topics import Headers, Outgoing, Record
 
@@ -27,6 +28,9 @@ def dead_letter(topic: str, record: Record, cause: str, size_limit: int) -> Outg
         *trace_of(record),
     ]
     key, value = record.key, record.value
+    if (frame := wire.header_frame(record.headers)) and value and value.startswith(frame):
+        value = value[len(frame) :]  # as it was sent: reading it moved the frame out of its header
+        headers.append((wire.SCHEMA_HEADER, frame))
     if key is None and value is None:
         value = b""  # kafka-python refuses a record that has neither
     if size_of(whole := (topic, key, value, headers)) <= size_limit:

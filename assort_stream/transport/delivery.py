@@ -7,6 +7,7 @@ committed offsets. A batch that was not committed is then simply read again.
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, Self
+from uuid import uuid4
 
 import structlog
 from kafka import OffsetAndMetadata, TopicPartition
@@ -123,7 +124,7 @@ class Channel:
         # member would read on for ever, with no heartbeats and no commits.
         if self._consumer.group_metadata().state == MemberState.REBALANCING:
             self._consumer._coordinator.request_rejoin()
-        batch: Batch = self._consumer.poll(_POLL_MS)
+        batch: Batch = self._consumer.wait_for_records(_POLL_MS)
         return batch
 
     def _send(self, outputs: list[Outgoing]) -> None:
@@ -166,8 +167,13 @@ class TransactionalChannel(Channel):
         self._producer.commit_transaction()
 
 
+def transactional_id(settings: Settings) -> str:
+    """A worker's. Without an instance id, each call gives a new one."""
+    return f"{settings.group}.{settings.instance_id or uuid4().hex}"
+
+
 @contextmanager
-def open_channel(settings: Settings, transactional_id: str, size_limit: int) -> Iterator[Channel]:
+def open_channel(settings: Settings, producer_id: str, size_limit: int) -> Iterator[Channel]:
     """A fault of Kafka's leaves the `with` block as Unavailable, or as BadInput if it will last."""
     # A topic's limit applies to the producer's batches too.
     options: dict[str, Any] = {}
@@ -175,7 +181,7 @@ def open_channel(settings: Settings, transactional_id: str, size_limit: int) -> 
         options["batch_size"] = size_limit // 2
     kind = Channel
     if settings.delivery == "exactly-once":
-        kind, options["transactional_id"] = TransactionalChannel, transactional_id
+        kind, options["transactional_id"] = TransactionalChannel, producer_id
     try:
         with kind(settings, **options) as channel:
             yield channel

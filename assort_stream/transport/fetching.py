@@ -14,6 +14,7 @@ from kafka.protocol.consumer import IsolationLevel
 from kafka.record.util import decode_varint
 
 from assort_stream.errors import one_line
+from assort_stream.messages.wire import header_frame
 from assort_stream.transport.records import Record, Unreadable
 
 
@@ -67,7 +68,7 @@ def _records_of(partition: TopicPartition, batch: Any, intact: bool) -> Iterator
                     offset = r.offset
                     yield ConsumerRecord(
                         topic, number, epoch, offset, r.timestamp, r.timestamp_type,
-                        r.key, r.value, r.headers, None, -1, -1, -1,
+                        r.key, _framed(r) if r.headers else r.value, r.headers, None, -1, -1, -1,
                     )  # fmt: skip
                 return
             except CorruptRecordError as error:
@@ -82,6 +83,12 @@ def _records_of(partition: TopicPartition, batch: Any, intact: bool) -> Iterator
         for lost in range(offset + 1, _last_offset(batch) + 1):
             value = bytes(raw) if lost == offset + 1 else b""
             yield Unreadable(topic, number, lost, -1, None, value, [], cause)
+
+
+def _framed(record: Any) -> bytes | None:
+    """The value, with a schema id that came in a header put in front, where every decoder looks."""
+    value: bytes | None = record.value
+    return value and header_frame(record.headers) + value
 
 
 def _salvage(partition: TopicPartition, batch: Any) -> Unreadable:

@@ -11,6 +11,7 @@ from typing import Any
 from kafka import KafkaAdminClient, OffsetSpec, TopicPartition, errors
 from kafka.admin import ConfigResource
 from kafka.protocol.consumer import HeartbeatRequest
+from kafka.protocol.producer import EndTxnRequest
 
 from assort_stream.errors import one_line
 from assort_stream.settings import Connection
@@ -147,6 +148,23 @@ class Inspector:
                 if monotonic() > deadline:
                     return GroupFacts(fault=one_line(error))
             sleep(0.2)  # a new cluster elects its first coordinator only when it is asked for one
+
+    def forbids_transactions(self, transactional_id: str) -> bool:
+        """Whether this user lacks Write on the id.
+
+        Kafka checks that before anything else in a request to end a transaction, and this one
+        names no producer, so it ends none.
+        """
+        request = EndTxnRequest(
+            transactional_id=transactional_id, producer_id=-1, producer_epoch=-1, committed=False
+        )
+
+        async def send() -> Any:
+            return await self.admin._manager.send(request)
+
+        with connect.kafka_faults(f"check the transactional id {transactional_id}"):
+            error = errors.for_code(self._call(self.admin._manager.run, send).error_code)
+        return error is errors.TransactionalIdAuthorizationFailedError
 
     async def _check_group_permission(self, name: str) -> None:
         """Kafka lists no permissions for a group that does not exist yet.

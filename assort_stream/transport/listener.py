@@ -40,7 +40,7 @@ class TopicListener:
         with self._consumer:
             while not self._closed.is_set():
                 try:
-                    for records in self._consumer.poll(200).values():
+                    for records in self._consumer.wait_for_records(200).values():
                         for record in records:
                             self._hear(record)
                     self._follow_new_partitions()

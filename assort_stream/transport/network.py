@@ -19,6 +19,7 @@ from kafka.net.selector import NetworkSelector, TaskState
 from kafka.protocol.admin import DescribeConfigsRequest
 from kafka.protocol.metadata import FindCoordinatorRequest, MetadataRequest
 
+from assort_stream.transport.dialling import dial, is_address
 from assort_stream.transport.hedging import HedgedRequest
 
 _FOR_ANY_BROKER = (MetadataRequest, FindCoordinatorRequest, DescribeConfigsRequest)
@@ -142,7 +143,9 @@ class Connections(KafkaConnectionManager):  # type: ignore[misc]
 
         timer = self.call_later(timeout_at - monotonic() + _OVERDUE_SECONDS, interrupt)
         try:
-            return await super()._build_transport(node, timeout_at)
+            if self.config["proxy_url"] or is_address(node.host):
+                return await super()._build_transport(node, timeout_at)
+            return await dial(self._net, self.config, node.host, node.port, timeout_at)
         except Exception as error:
             # Nor does it close the socket, which only these frames still hold.
             for failure in (error, error.__context__):

@@ -3,10 +3,13 @@
 import json
 import ssl
 from base64 import b64encode
+from concurrent.futures import Future, wait
 from contextlib import suppress
 from functools import lru_cache
 from http.client import HTTPException
+from math import inf
 from pathlib import Path
+from threading import Thread
 from time import monotonic
 from urllib.error import HTTPError
 from urllib.parse import quote_plus, urlencode
@@ -20,6 +23,8 @@ from assort_stream.settings import Connection
 _RENEW_AFTER = 0.75  # of its life; kafka-python logs in again after 0.85 of it at the soonest
 _ASSUMED_LIFE_SECONDS = 60
 _RETRY_SECONDS = 5
+_IO_THREAD_PATIENCE_SECONDS = 1
+_CANNOT = "cannot get a token from ASSORT_KAFKA_TOKEN_URL"
 _LONGEST_RESPONSE = 1 << 20
 
 
@@ -51,18 +56,44 @@ class ClientCredentials(AbstractTokenProvider):  # type: ignore[misc]
             "Accept": "application/json",
         }
         self._token, self._renew_at, self._expires_at = "", 0.0, 0.0
+        self._renewal: Future[None] | None = None
+        self._asked_at = -inf
 
     def token(self) -> str:
-        """Blocks while it renews. Raises Unavailable only if the old token has expired too."""
-        if (now := monotonic()) >= min(self._renew_at, self._expires_at):
+        """For the thread that sends heartbeats, which must not wait long for the provider."""
+        return self.token_within(_IO_THREAD_PATIENCE_SECONDS)
+
+    def token_within(self, seconds: float) -> str:
+        """A token is renewed in the background, and waited for only once the old one has expired.
+
+        Callers share the renewal, and their `seconds` count from its start. Raises Unavailable.
+        """
+        if monotonic() >= self._renew_at:
+            renewal = self._start_renewal()
+            if monotonic() >= self._expires_at:
+                if not wait([renewal], max(self._asked_at + seconds - monotonic(), 0)).done:
+                    raise Unavailable(f"{_CANNOT}: it does not answer")
+                renewal.result()
+        return self._token
+
+    def _start_renewal(self) -> Future[None]:
+        def renew() -> None:
             try:
                 self._token, life = self._fetch()
                 self._renew_at, self._expires_at = now + _RENEW_AFTER * life, now + life
-            except Unavailable:
-                if monotonic() >= self._expires_at:
-                    raise
-                self._renew_at = monotonic() + _RETRY_SECONDS
-        return self._token
+                renewal.set_result(None)
+            except Unavailable as error:
+                self._renew_at = min(monotonic() + _RETRY_SECONDS, self._expires_at)
+                renewal.set_exception(error)
+
+        now, running = monotonic(), self._renewal
+        # An older one may never end: its answer may trickle, or its thread be lost in a fork.
+        if running and not running.done() and now - self._asked_at < self._settings.connect_timeout:
+            return running
+        renewal = Future[None]()
+        self._asked_at, self._renewal = now, renewal
+        Thread(target=renew, name="assort-oauth", daemon=True).start()
+        return renewal
 
     def extensions(self) -> dict[str, str]:
         pairs = (self._settings.kafka_sasl_extensions or "").split(",")
@@ -89,13 +120,14 @@ class ClientCredentials(AbstractTokenProvider):  # type: ignore[misc]
             cause = "its response is not JSON with an access_token"
         for password in self._settings.passwords():
             cause = cause.replace(password, "***")
-        raise Unavailable(f"cannot get a token from ASSORT_KAFKA_TOKEN_URL: {one_line(cause)}")
+        raise Unavailable(f"{_CANNOT}: {one_line(cause)}")
 
 
 def token_provider(settings: Connection) -> ClientCredentials:
     """All of a process's clients share a token, since identity providers ration them."""
     provider = _shared(settings)
-    provider.token()  # now, so that a refusal is not taken for a fault of the broker's
+    # Now, so that a refusal is not taken for a fault of the broker's.
+    provider.token_within(settings.connect_timeout)
     return provider
 
 

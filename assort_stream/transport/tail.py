@@ -4,12 +4,13 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from math import inf
 
-from kafka import KafkaAdminClient, KafkaConsumer
+from kafka import KafkaAdminClient
 from kafka.errors import LogTruncationError, OffsetOutOfRangeError
 
 from assort_stream.errors import Unavailable
 from assort_stream.settings import Connection
 from assort_stream.transport import connect, topics
+from assort_stream.transport.clients import Consumer
 from assort_stream.transport.records import Record
 
 _POLL_MS = 100
@@ -25,7 +26,7 @@ class Tail:
     """Offsets are by partition number. No call blocks for longer than the connect timeout."""
 
     def __init__(
-        self, admin: KafkaAdminClient, consumer: KafkaConsumer, name: str, timeout: float
+        self, admin: KafkaAdminClient, consumer: Consumer, name: str, timeout: float
     ) -> None:
         self._admin, self._consumer, self._name, self._timeout = admin, consumer, name, timeout
         self._topic = topics.describe(admin, name, timeout)
@@ -63,7 +64,7 @@ class Tail:
             self._consumer.seek(partition, offsets[partition.partition])
 
     def poll(self) -> list[Record]:
-        batch = self._consumer.poll(_POLL_MS, _RECORDS_PER_POLL)
+        batch = self._consumer.wait_for_records(_POLL_MS, _RECORDS_PER_POLL)
         return [record for records in batch.values() for record in records]
 
 

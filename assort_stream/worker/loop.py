@@ -2,14 +2,19 @@
 
 from threading import Event
 from time import monotonic
-from uuid import uuid4
 
 import structlog
 
 from assort_stream.errors import Unavailable, one_line
 from assort_stream.settings import Settings
 from assort_stream.store.source import Models
-from assort_stream.transport.delivery import Batch, Channel, Positions, open_channel
+from assort_stream.transport.delivery import (
+    Batch,
+    Channel,
+    Positions,
+    open_channel,
+    transactional_id,
+)
 from assort_stream.transport.registry import RegistryDecoder
 from assort_stream.transport.sizes import SizeLimits
 from assort_stream.worker import metrics
@@ -45,7 +50,7 @@ class Loop:
 
     def run(self) -> None:
         """Serve until the stop is set, finishing the batch in hand."""
-        producer_id = f"{self._settings.group}.{self._settings.instance_id or uuid4().hex}"
+        producer_id = transactional_id(self._settings)
         while self._follower.snapshot is None and not self._stop.wait(0.02):
             self.beat_at = monotonic()
         while not self._stop.is_set():

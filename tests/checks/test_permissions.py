@@ -1,11 +1,14 @@
 """On a broker with ACLs, where the tests' own connection may do anything and `shop` may not."""
 
+from contextlib import closing
+
 import pytest
 from kafka.admin import ACL, ACLOperation, ACLPermissionType, ResourcePattern, ResourceType
 
 from assort_stream.local.servers import HOST
 from assort_stream.ops import dead_letters
 from assort_stream.settings import Connection
+from assort_stream.transport.inspection import Inspector
 from tests.checks.findings import findings
 from tests.support.shop import eventually
 
@@ -71,6 +74,36 @@ def test_each_missing_permission_is_named_until_it_is_given(shop):
     found = findings(shop.variables | {"ASSORT_KAFKA_PASSWORD": "wr0ng"}, "--connect-timeout", 3)
     assert found.keys() == {"error kafka-unreachable"}
     assert "wr0ng" not in str(found)
+
+
+def test_exactly_once_needs_write_on_the_transactional_ids_and_the_api_on_feedback(shop):
+    def denied(*flags):
+        found = findings(shop.variables, *flags)
+        return " ".join(found.get(f"{s} permission-denied", [""])[-1] for s in ("error", "warning"))
+
+    group, exactly_once = shop.settings.group, "--delivery=exactly-once"
+    assert "transactional" not in denied()
+    allow(shop, "DESCRIBE", f"{group}.a", kind="TRANSACTIONAL_ID")
+    allow(shop, "WRITE", f"{group}.b", kind="TRANSACTIONAL_ID")
+    eventually(lambda: "transactional" not in denied(exactly_once, "--instance-id=b"))
+    for flags in ([], ["--instance-id=a"], ["--instance-id=b", "--processes=2"]):
+        assert f"transactional ids that start {group}." in denied(exactly_once, *flags)
+
+    assert "cannot take orders" in denied("--api-port=0")
+    allow(shop, "WRITE", shop.settings.feedback)
+    eventually(lambda: "cannot take orders" not in denied("--api-port=0"))
+
+
+def test_checking_a_transactional_id_leaves_its_open_transaction_alone(open_shop, broker):
+    shop, name = open_shop(broker.bootstrap), "in-use"
+    producer = shop.new_producer(transactional_id=name)
+    producer.init_transactions()
+    producer.begin_transaction()
+    producer.send(shop.settings.assortments, b"answer").get(30)
+    with closing(Inspector(shop.settings)) as inspector:
+        assert not inspector.forbids_transactions(name)
+    producer.commit_transaction()
+    assert eventually(shop.results)[0].value == b"answer"
 
 
 def test_a_user_with_only_the_permissions_that_0_1_needed_still_replays_once(shop):

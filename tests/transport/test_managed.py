@@ -2,11 +2,14 @@
 
 import logging
 import re
+import socket
 from contextlib import closing
+from threading import Event
 
 import pytest
 
 from assort_stream.errors import AssortError, Unavailable
+from assort_stream.local.servers import HOST
 from assort_stream.settings import Connection, Settings
 from assort_stream.transport import connect, topics
 from assort_stream.transport.dead_letters import dead_letter
@@ -77,6 +80,45 @@ def test_clients_share_a_token_and_keep_it_while_the_provider_is_down(shop, oaut
     assert len(provider.tokens) == 1
     provider.is_up = False
     assert topics.require(settings, settings.sessions)
+
+
+def test_a_provider_that_hangs_holds_up_no_client_while_the_old_token_lasts(
+    shop, oauth, provider, monkeypatch
+):
+    settings, asked, released = settings_of(shop, oauth), Event(), Event()
+    with connect.admin(settings) as admin:
+        tokens = admin.config["sasl_oauth_token_provider"]
+
+    def hang(*request, answer=provider._answer):
+        asked.set()
+        released.wait()
+        return answer(*request)
+
+    monkeypatch.setattr(provider, "_answer", hang)
+    tokens._renew_at = 0
+    try:
+        assert topics.require(settings, settings.sessions)
+        assert asked.wait(60) and not tokens._renewal.done()
+        tokens._expires_at = 0
+        with pytest.raises(Unavailable, match="it does not answer"):
+            tokens.token()
+    finally:
+        released.set()
+    tokens._renewal.result(60)
+    assert [tokens.token()] == provider.tokens[1:]
+
+
+def test_a_brokers_certificate_is_checked_against_the_name_that_was_looked_up(
+    shop, broker, certificate, monkeypatch
+):
+    def look_up(host, *others, real=socket.getaddrinfo, **options):
+        return real(HOST if host == "other.test" else host, *others, **options)
+
+    monkeypatch.setattr(socket, "getaddrinfo", look_up)
+    given = login(broker, certificate, "SSL", connect_timeout=5)
+    given["kafka_bootstrap"] = given["kafka_bootstrap"].replace(HOST, "other.test")
+    with pytest.raises(Unavailable, match=r"not valid for 'other\.test'"):
+        connect.admin(settings_of(shop, given))
 
 
 def test_a_wrong_login_is_named(shop, broker, certificate, oauth, provider):

@@ -4,13 +4,23 @@ import json
 import signal
 from collections import Counter
 from decimal import Decimal
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from threading import Thread
+from uuid import UUID
 
 import pytest
-from confluent_kafka.schema_registry import Schema, SchemaReference, SchemaRegistryClient
+from confluent_kafka.schema_registry import (
+    Schema,
+    SchemaId,
+    SchemaReference,
+    SchemaRegistryClient,
+    header_schema_id_serializer,
+)
 from confluent_kafka.schema_registry.avro import AvroSerializer
 from confluent_kafka.serialization import MessageField, SerializationContext
 
 from assort_stream import BadInput, Unavailable
+from assort_stream.local.servers import HOST
 from assort_stream.messages.sessions import Session, decode_session
 from assort_stream.messages.updates import Item, decode_update, update_of
 from assort_stream.settings import Connection
@@ -19,9 +29,11 @@ from schemas.files import FOLDER
 from schemas.samples import samples
 from tests.support.following import following
 from tests.support.registry import Apicurio
-from tests.support.shop import eventually, logged, unpack
+from tests.support.shop import eventually, logged, stop, unpack
 
 pytestmark = [pytest.mark.servers, pytest.mark.xdist_group("registry")]
+
+GUIDS = {"session": UUID(int=1), "update": UUID(int=2)}
 
 
 @pytest.fixture(scope="module")
@@ -100,6 +112,60 @@ def test_what_can_never_be_read_is_bad_input_and_what_may_yet_be_is_not(registry
     with pytest.raises(Unavailable, match="check its URL") as refusal:
         decode_session(good, None, lost)
     assert "s3cret" not in str(refusal.value)
+
+
+class GuidRegistry(BaseHTTPRequestHandler):
+    """Apicurio has no GUIDs, so this stands in for the one route of Confluent's that has them."""
+
+    def do_GET(self):
+        name = {str(guid): name for name, guid in GUIDS.items()}.get(self.path.rpartition("/")[2])
+        found = name and {"schema": (FOLDER / f"avro/{name}.avsc").read_text()}
+        self.send_response(200 if found else 404)
+        self.end_headers()
+        self.wfile.write(json.dumps(found or {"error_code": 40403}).encode())
+
+    def log_message(self, *_):
+        pass
+
+
+def with_guid_in_header(registry, name, fields):
+    """The value and the headers."""
+    context = SerializationContext(name, MessageField.VALUE, [])
+    body = serialized(registry, name, name, fields)[5:]
+    named = SchemaId("AVRO", guid=str(GUIDS[name]))
+    return header_schema_id_serializer(body, context, named), context.headers
+
+
+def test_a_schemas_guid_may_come_in_a_header_and_survives_a_dead_letter(registry, shop):
+    event, headers = with_guid_in_header(registry, "session", {"session_id": "s", "event_id": "e1"})
+    stock = {"type": "stock", "id": "wine", "in_stock": False}
+    sold_out, update_headers = with_guid_in_header(registry, "update", stock)
+    shop.fill().producer.send(shop.settings.updates, sold_out, b"stock:wine", update_headers)
+    shop.send(b'{"session_id": "s", "event_id": "json"}', headers=headers)
+    shop.send(event, headers=headers).get(30)
+
+    worker = shop.worker()
+    (letter,) = eventually(shop.dead_letters)
+    assert (letter.value, letter.headers[-1:]) == (event, headers)
+    assert "set ASSORT_SCHEMA_REGISTRY_URL" in dict(letter.headers)["error"].decode()
+    assert unpack(shop.result_of("json"))["assortment_id"] == "party"
+    stop(worker)
+
+    with ThreadingHTTPServer((HOST, 0), GuidRegistry) as server:
+        Thread(target=server.serve_forever, daemon=True).start()
+        url = f"http://{HOST}:{server.server_port}"
+        shop.worker("--schema-registry-url", url, ASSORT_DATA_DIR=str(shop.folder / "other"))
+        shop.run("dead-letters", "replay")
+        assert unpack(shop.result_of("e1"))["assortment_id"] == "picnic"
+        server.shutdown()
+
+
+def test_a_registry_without_guids_blocks_no_partition_and_a_wrong_url_loses_nothing(registry):
+    value = b"\x01" + GUIDS["session"].bytes + b"\x02s"
+    with pytest.raises(BadInput, match="cannot find schemas by GUID"):
+        decode_session(value, None, decoder(registry.url))
+    with pytest.raises(Unavailable, match="check its URL"):
+        decode_session(value, None, decoder(registry.url + "/wrong"))
 
 
 def test_an_update_waits_for_its_schema_and_so_do_those_after_it(registry, shop):
