@@ -49,17 +49,24 @@ class Reply(NamedTuple):
     items: list[int]
     label: Any  # what the oracle's owner calls this set
     bound: float  # no feasible set earns more; inf where nothing is proved
+    ceiling: float = inf  # no later probe will find a set that earns more, though there may be one
+
+    @property
+    def reach(self) -> float:
+        """The most that a search can still hope for."""
+        return min(self.bound, self.ceiling)
 
     @property
     def is_optimal(self) -> bool:
         return self.bound <= max(self.revenue, 0.0) * (1 + ROUNDING)
 
     def joined(self, other: "Reply") -> "Reply":
-        """The better set and the tighter bound of two replies about the same customer."""
+        """The better set and the tighter limits of two replies about the same customer."""
         if other is self:  # as from an oracle that has nothing more to offer
             return self
         best = other if other.revenue > self.revenue else self
-        return Reply(best.revenue, best.items, best.label, min(self.bound, other.bound))
+        bound, ceiling = min(self.bound, other.bound), min(self.ceiling, other.ceiling)
+        return Reply(best.revenue, best.items, best.label, bound, ceiling)
 
 
 def no_set(bound: float = inf) -> Reply:

@@ -13,9 +13,10 @@ from assort_stream.catalog.files import sync
 from assort_stream.catalog.sets import Digests, PackedSets, positions_of
 from assort_stream.catalog.vocabulary import Vocabulary
 from assort_stream.errors import BadInput
-from assort_stream.solver.oracles.forests import DIMENSIONS, Forests, build_forests, open_forests
+from assort_stream.solver.oracles.forests import Forests, build_forests, open_forests
 from assort_stream.solver.oracles.groups import Groups, group_sets
 from assort_stream.solver.oracles.lookups import Lookups
+from assort_stream.solver.oracles.trees import DIMENSIONS
 from assort_stream.solver.probe import Positions
 
 FORMAT = 1

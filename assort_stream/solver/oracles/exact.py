@@ -35,7 +35,8 @@ class ExactOracle:
     """Each probe finds the optimum, or proves that it lies below the threshold.
 
     `positions` maps the collection's items into `prices` and into each customer's weights. A NaN
-    price takes an item off offer, and `alive` and `labels` have one entry for each set.
+    price takes an item off offer, and `alive` and `labels` have one entry for each set. A price may
+    be negative, as a margin may.
     """
 
     def __init__(
@@ -52,6 +53,7 @@ class ExactOracle:
         self._prices, self._lookups = prices[positions], lookups or Lookups(groups, positions)
         self.best_set = partial(best_set, self.index, self._prices, _NO_OVERRIDES)
         self.top_price = float(np.fmax.reduce(self._prices, initial=0.0))
+        self.floor = 2 * float(np.fmin.reduce(self._prices, initial=0.0)) - 1  # below any revenue
 
     def probe_for(self, customer: Preferences, restrictions: Restrictions) -> Probe:
         weights, no_purchase = customer.shared, customer.no_purchase
@@ -67,7 +69,7 @@ class ExactOracle:
             find = partial(best_set, (fields, alive, positions), prices, own, weights)
 
         def probe(threshold: float) -> Reply:
-            floor = threshold or -1.0  # at 0, a set that earns nothing is still better than none
+            floor = threshold or self.floor  # at 0, any set is better than none
             revenue, row, items = find(no_purchase, floor)
             if row < 0:
                 return no_set(bound=threshold)

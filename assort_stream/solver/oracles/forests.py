@@ -13,10 +13,9 @@ from annoy import AnnoyIndex
 from numpy.typing import NDArray
 
 from assort_stream.solver.oracles.groups import Groups
+from assort_stream.solver.oracles.trees import DIMENSIONS, TREES, Nodes
 
-DIMENSIONS = 32  # Annoy's leaves grow with the dimension, and small leaves search better here
 FORESTS = 3  # seeded apart, so that one's mistake is not the next one's
-_TREES = 20
 _METRIC: Final = "angular"  # "dot" loses recall in Annoy 1.17.3 (spotify/annoy#619)
 _RARITY = 0.4  # a rare item counts for more in a head's vector, so that a query for it finds it
 _CHUNK = 8_192
@@ -27,7 +26,7 @@ Directions = NDArray[np.int8]  # [forest, item, dimension], each ±1
 @dataclass(frozen=True, slots=True)
 class Forests:
     directions: Directions
-    indexes: tuple[AnnoyIndex, ...]
+    nodes: tuple[Nodes, ...]  # each forest's file
 
 
 def build_forests(groups: Groups, item_count: int, folder: Path, seed: int) -> None:
@@ -46,16 +45,14 @@ def build_forests(groups: Groups, item_count: int, folder: Path, seed: int) -> N
             vectors = np.add.reduceat(rows, start[:-1] - start[0])
             for group, vector in enumerate(vectors.tolist(), first):
                 index.add_item(group, vector)
-        index.build(_TREES, n_jobs=1)  # more threads would make the build unrepeatable
+        index.build(TREES, n_jobs=1)  # more threads would make the build unrepeatable
         index.save(str(_path(folder, forest)))
 
 
 def open_forests(folder: Path) -> Forests:
-    """Map the files. Annoy trusts them blindly, so the caller must have verified them."""
-    indexes = tuple(AnnoyIndex(DIMENSIONS, _METRIC) for _ in range(FORESTS))
-    for forest, index in enumerate(indexes):
-        index.load(str(_path(folder, forest)))
-    return Forests(np.load(folder / "directions.npy"), indexes)
+    """Map the files. The kernels trust them blindly, so the caller must have verified them."""
+    files = (np.memmap(_path(folder, forest), np.int32, "r") for forest in range(FORESTS))
+    return Forests(np.load(folder / "directions.npy"), tuple(map(np.asarray, files)))
 
 
 def _path(folder: Path, forest: int) -> Path:

@@ -5,7 +5,7 @@ item is not on offer. A set beats the threshold K only if its gains pᵢvᵢ −
 v₀K, and K rises to the revenue of each better set as it is found.
 """
 
-from math import inf
+from math import inf, isnan
 from typing import Any
 
 import numpy as np
@@ -44,16 +44,21 @@ def tabulate(
     for item in range(len(positions)):
         prefetch(weights, positions[min(item + _AHEAD, len(positions) - 1)])
         weight = weights[np.uint32(positions[item])]
-        table[item, 0] = prices[item] * weight if prices[item] >= 0 else -inf
+        table[item, 0] = -inf if isnan(prices[item]) else prices[item] * weight
         table[item, 1] = weight
         valid &= (weight >= 0) & (weight <= MAX_NUMBER)
     numbers, overridden, overrides = own
     for place, position in enumerate(overridden):
         if 0 <= position < len(numbers) and numbers[position]:
             item, weight = numbers[position] - 1, overrides[place]
-            table[item, 0] = prices[item] * weight if prices[item] >= 0 else -inf
+            table[item, 0] = -inf if isnan(prices[item]) else prices[item] * weight
             table[item, 1] = weight
     return table, valid
+
+
+@step
+def _just_above(revenue: float) -> float:
+    return revenue + abs(revenue) * ROUNDING
 
 
 @step
@@ -142,7 +147,7 @@ def best_member(
     whole = groups.member_start[group + 1] - 1  # the head itself, which is often the best
     revenue = _revenue(head, groups.masks[whole], table, no_purchase)
     if revenue > threshold and alive[groups.rows[whole]]:
-        best, best_revenue, threshold = whole, revenue, revenue * (1 + ROUNDING)
+        best, best_revenue, threshold = whole, revenue, _just_above(revenue)
     while whole > groups.member_start[group]:
         member = _greatest_gain(
             groups, alive, group, table, threshold, no_purchase * threshold, scratch
@@ -152,7 +157,7 @@ def best_member(
         revenue = _revenue(head, groups.masks[member], table, no_purchase)
         if revenue <= threshold:
             break
-        best, best_revenue, threshold = member, revenue, revenue * (1 + ROUNDING)
+        best, best_revenue, threshold = member, revenue, _just_above(revenue)
     return best_revenue, best
 
 
@@ -301,7 +306,7 @@ def best_set(
                 )
                 if member >= 0:
                     best, best_group, best_revenue = member, group, revenue
-                    threshold = revenue * (1 + ROUNDING)
+                    threshold = _just_above(revenue)
                     target = no_purchase * threshold
     return _found(groups, positions, best_group, best, best_revenue)
 
@@ -314,7 +319,12 @@ def best_among(
     groups, alive, positions = Groups(*index[0]), index[1], index[2]
     scratch = np.empty((6, STACK))
     best, best_group, best_revenue = -1, -1, -inf
-    for group in candidates:
+    for place, group in enumerate(candidates):
+        # Candidates lie anywhere, so first ask for a head's start, and later for its items.
+        far, near = (min(place + _AHEAD, len(candidates) - 1), min(place + 16, len(candidates) - 1))
+        prefetch(groups.head_start, candidates[far])
+        prefetch(groups.member_start, candidates[far])
+        prefetch(groups.head_items, groups.head_start[candidates[near]])
         entry = groups.head_start[group]
         size = groups.head_start[group + 1] - entry
         if may_beat(groups, group, entry, size, table, threshold, no_purchase * threshold):
@@ -323,5 +333,5 @@ def best_among(
             )
             if member >= 0:
                 best, best_group, best_revenue = member, group, revenue
-                threshold = revenue * (1 + ROUNDING)
+                threshold = _just_above(revenue)
     return _found(groups, positions, best_group, best, best_revenue)

@@ -1,7 +1,7 @@
 """Several oracles as one: a collection that is kept in shards."""
 
 from collections.abc import Sequence
-from math import inf
+from operator import attrgetter
 
 from assort_stream.solver.probe import Oracle, Preferences, Probe, Reply, Restrictions, no_set
 
@@ -13,19 +13,19 @@ class UnionOracle:
 
     def probe_for(self, customer: Preferences, restrictions: Restrictions) -> Probe:
         probes = [part.probe_for(customer, restrictions) for part in self._parts]
-        bounds = [inf] * len(probes)
-        best = no_set()
+        replies = [no_set()] * len(probes)  # all that each part has said so far
 
         def probe(threshold: float) -> Reply:
-            nonlocal best
+            best = max(replies, key=attrgetter("revenue"), default=no_set())
             for part, ask in enumerate(probes):
                 floor = max(threshold, best.revenue)
-                if bounds[part] > floor:
-                    reply = ask(floor)
-                    bounds[part] = min(bounds[part], reply.bound)
+                if replies[part].reach > floor:
+                    replies[part] = reply = replies[part].joined(ask(floor))
                     if reply.revenue > best.revenue:
                         best = reply
-            return Reply(best.revenue, best.items, best.label, max(bounds, default=0.0))
+            bound = max([reply.bound for reply in replies], default=0.0)
+            ceiling = max([reply.reach for reply in replies], default=0.0)
+            return Reply(best.revenue, best.items, best.label, bound, ceiling)
 
         return probe
 

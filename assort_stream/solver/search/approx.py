@@ -10,8 +10,8 @@ def narrowest(nu: float) -> float:
 
 def approx(probe: Probe, best: Reply, top_price: float, epsilon: float, nu: float) -> Reply:
     """End within ε of the optimum if the oracle keeps to ν. ε must exceed `narrowest(nu)`."""
-    low, high = max(best.revenue, 0.0), top_price
-    while min(high, best.bound) - low > epsilon:
+    low, high = max(best.revenue, 0.0), min(top_price, best.reach)
+    while min(high, best.reach) - low > epsilon:
         threshold = (low + high) / 2
         # The paper's K̂, in money: whenever some set earns K, the oracle's set earns K̂.
         relaxed = top_price + (1 + nu) ** 2 * (threshold - top_price)

@@ -65,10 +65,10 @@ def bz(
     random: Random,
 ) -> Reply:
     """Probe near the posterior's median, so that a wrong "no" can be overturned later."""
-    bins = ceil(top_price / epsilon)
+    bins = ceil(min(top_price, max(best.reach, 0.0)) / epsilon)
     posterior = Posterior(bins)
     for _ in range(steps(bins, confidence, error_rate)):
-        if best.bound - max(best.revenue, 0.0) <= epsilon:
+        if best.reach - max(best.revenue, 0.0) <= epsilon:
             break
         edge = posterior.sample(random)
         # A set in hand already answers every threshold up to its own revenue, without error.
