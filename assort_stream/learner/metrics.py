@@ -15,7 +15,7 @@ OWN = CollectorRegistry()
 ProcessCollector(registry=OWN)
 
 
-def _by_outcome(name: str, description: str, outcomes: Iterable[str]) -> dict[str, Counter]:
+def by_outcome(name: str, description: str, outcomes: Iterable[str]) -> dict[str, Counter]:
     counter = Counter(f"assort_learner_{name}", description, ["outcome"], registry=OWN)
     return {outcome: counter.labels(outcome) for outcome in outcomes}
 
@@ -24,13 +24,13 @@ def _gauge(name: str, description: str) -> Gauge:
     return Gauge(f"assort_learner_{name}", description, registry=OWN)
 
 
-FEEDBACK = _by_outcome(
+FEEDBACK = by_outcome(
     "feedback", "Feedback read, by outcome.", ("purchase", "seen", "repeated", "dead_letter")
 )
-ORDERS = _by_outcome(
+ORDERS = by_outcome(
     "orders", "Orders, by whether an answer was credited.", ("credited", "late", "unmatched")
 )
-ANSWERS = _by_outcome(
+ANSWERS = by_outcome(
     "answers",
     "Answers of learning placements, by what they taught.",
     ("sold", "unsold", "unseen", "repeated", "outage", "unreadable"),

@@ -12,7 +12,15 @@ from assort_stream.limits import MAX_ITEMS, MAX_MESSAGE_BYTES, MAX_NUMBER
 from assort_stream.messages import wire
 from assort_stream.messages.base import Fields, Ignored, Message, Tally, describe
 from assort_stream.messages.envelopes import unwrap_value
-from assort_stream.messages.fields import Id, Positive, Price, Text, _as_written, _number
+from assort_stream.messages.fields import (
+    Id,
+    Positive,
+    Price,
+    Text,
+    _as_written,
+    _number,
+    customer_digest,
+)
 
 _DISCOUNT = "discount"  # the id of a discount line that came with none
 
@@ -89,6 +97,16 @@ class Purchase(Message):
         """`ordered_at` in Unix seconds. A time with no zone is UTC."""
         return _seconds(self.ordered_at) if self.ordered_at else otherwise
 
+    def latest_time(self, received: float) -> float:
+        """The latest that it can have been made, for telling whether an answer came before it.
+
+        `ordered_at` is often cut to the second, and with no zone it may be hours out.
+        """
+        moment = datetime.fromisoformat(self.ordered_at) if self.ordered_at else None
+        if moment is None or moment.tzinfo is None:
+            return received
+        return min(moment.timestamp() + (0 if moment.microsecond else 0.999), received)
+
     def total(self, price_of: Callable[[str], float | None]) -> float:
         """What was paid, less discounts. A line with no price, here or there, adds nothing."""
         total = sum(
@@ -156,12 +174,24 @@ class Click(Message):
     item: Id
 
 
-Feedback = Purchase | Seen | Refund | Click
+class Erasure(Message):
+    """A customer is to be forgotten. It names them by a digest, so that the topic keeps no id."""
+
+    type: Literal["erase"] = "erase"
+    digest: Annotated[str, Field(strict=True, pattern="^[0-9a-f]{32}$")]
+
+    @classmethod
+    def of_customer(cls, customer: str) -> Self:
+        return cls(digest=customer_digest(customer).hex())
+
+
+Feedback = Purchase | Seen | Refund | Click | Erasure
 _FEEDBACK: dict[str, type[Feedback]] = {
     "purchase": Purchase,
     "seen": Seen,
     "refund": Refund,
     "click": Click,
+    "erase": Erasure,
 }
 
 
@@ -184,7 +214,13 @@ def encode_feedback(feedback: Feedback) -> tuple[bytes, bytes]:
     """The key and the value. Any key would do; these spread the load evenly."""
     value = wire.encode(feedback.fields(), "msgpack")
     wire.check_size(value, MAX_MESSAGE_BYTES)
-    if isinstance(feedback, Seen | Click):
-        return feedback.session_id.encode(), value
-    session = feedback.session_id if isinstance(feedback, Purchase) else None
-    return (session or feedback.order_id).encode(), value
+    match feedback:
+        case Purchase():
+            key = feedback.session_id or feedback.order_id
+        case Refund():
+            key = feedback.order_id
+        case Erasure():
+            key = feedback.digest
+        case _:
+            key = feedback.session_id
+    return key.encode(), value

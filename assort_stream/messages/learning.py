@@ -1,6 +1,6 @@
 """What placements and answers say about learning and experiments."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, NotRequired, Self
 
 from pydantic import AfterValidator, Field, model_validator
 from typing_extensions import TypedDict  # pydantic takes typing's only from Python 3.12
@@ -66,3 +66,4 @@ class Exposure(TypedDict):
 
     placement: str
     exposures: list[float]
+    keys: NotRequired[list[str]]  # whose evidence each slot adds to, where that is not its item

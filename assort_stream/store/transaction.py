@@ -4,7 +4,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import msgpack
+from redis.exceptions import OutOfMemoryError
 
+from assort_stream.errors import Unavailable
 from assort_stream.store.keys import LearnedKeys, Run
 
 # WATCH would do for whole keys only, and learners share their hashes field by field.
@@ -34,10 +36,15 @@ class Fenced(Exception):
     """Another process has moved on what this one was working from, which must be read again."""
 
 
-class Transaction:
-    """Its keys must share a hash slot."""
+class RedisFull(Unavailable):
+    """Redis is at its `maxmemory`, and refused a transaction. Nothing of it was written."""
 
-    def __init__(self) -> None:
+
+class Transaction:
+    """Its keys must share a hash tag. One that `frees` memory runs even when Redis is full."""
+
+    def __init__(self, *, frees: bool = False) -> None:
+        self._frees = frees
         self._keys: dict[str, int] = {}
         self._fences: list[_Check] = []
         self._checks: list[_Check] = []
@@ -64,9 +71,16 @@ class Transaction:
         self._writes.append(("UNLINK", self._number(key), []))
 
     def commit(self, client: Any) -> bool:
+        """Whether it was written. Raises Fenced or RedisFull."""
+        writes = self._writes
+        if self._frees and writes:  # a full Redis judges a script by its first write
+            writes = [("DEL", self._number(f"{next(iter(self._keys))}:none"), []), *writes]
         # Redis's msgpack predates the binary type, and its strings are bytes.
-        plan = msgpack.packb([self._fences + self._checks, self._writes], use_bin_type=False)
-        failed: int = client.eval(_SCRIPT, len(self._keys), *self._keys, plan)
+        plan = msgpack.packb([self._fences + self._checks, writes], use_bin_type=False)
+        try:
+            failed: int = client.eval(_SCRIPT, len(self._keys), *self._keys, plan)
+        except OutOfMemoryError:
+            raise RedisFull("Redis has reached its maxmemory") from None
         if 0 < failed <= len(self._fences):
             raise Fenced
         return not failed
@@ -77,7 +91,7 @@ class Transaction:
 
 def replace_run(client: Any, keys: LearnedKeys, old: Run | None, new: Run) -> bool:
     """Begin a run, and delete all of the old one. False if that was no longer the current run."""
-    transaction = Transaction()
+    transaction = Transaction(frees=True)
     transaction.expect(keys.runs, {new.name: old.encode() if old else None})
     transaction.write("HSET", keys.runs, [new.name, new.encode()])
     for key in keys.all_of(old) if old else ():
