@@ -8,6 +8,7 @@ from assort_stream.messages import wire
 from assort_stream.messages.base import Fields, Message, Tally
 from assort_stream.messages.envelopes import unwrap_value
 from assort_stream.messages.fields import Id, Ids, Positive, Weight, Weights, customer_key
+from assort_stream.messages.fit import Fit
 
 RecordKind = Literal["segment", "customer", "item", "bought"]
 Stored = bytes | BadInput | None  # a record, why a key holds no record, or no key
@@ -30,6 +31,10 @@ class SegmentRecord(ModelRecord):
     v0: Positive
     weights: Weights
     default_weight: Weight = 0.0
+    fit: Fit | None = None  # read from the default segment alone
+
+    parts: ClassVar = {"fit": Fit}
+    added: ClassVar = frozenset(["fit"])
 
 
 class CustomerRecord(ModelRecord):

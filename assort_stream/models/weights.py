@@ -26,7 +26,8 @@ class Segment:
 
     def __init__(self, name: str | None, record: SegmentRecord, vocabulary: Vocabulary) -> None:
         self.name, self.v0, self._vocabulary = name, record.v0, vocabulary
-        self._default_weight = record.default_weight
+        self.default_weight, self.fit = record.default_weight, record.fit
+        self._unlisted = np.empty(0, np.bool_)
         self._vector, self._growing = np.empty(0), Lock()
         self._unplaced = dict(record.weights)  # the weights of items that have no position yet
         self._filled: tuple[Floats, NDArray[np.intp]] = np.empty(0), np.empty(0, np.intp)
@@ -34,18 +35,27 @@ class Segment:
 
     @property
     def size_in_bytes(self) -> int:
-        return self._vector.nbytes + _BYTES_PER_UNPLACED * len(self._unplaced)
+        return (
+            self._vector.nbytes + self._unlisted.nbytes + _BYTES_PER_UNPLACED * len(self._unplaced)
+        )
 
     def vector(self, count: int) -> Floats:
         """The weights of at least the first `count` positions. It is never written again."""
         if len(self._vector) < count:
             with self._growing:
                 new, before = self._vocabulary.ids[len(self._vector) : count], len(self._unplaced)
-                added = [self._unplaced.pop(item, self._default_weight) for item in new]
+                added = np.array([self._unplaced.pop(item, -1.0) for item in new])
+                self._unlisted = np.concatenate([self._unlisted, added < 0])
+                added[added < 0] = self.default_weight
                 self._vector = np.concatenate([self._vector, added])
                 if len(self._unplaced) < before // 2:
                     self._unplaced = dict(self._unplaced)  # a dict never gives memory back
         return self._vector
+
+    def unlisted(self, count: int) -> NDArray[np.bool_]:
+        """For each of the first `count` positions, whether the record has no weight for it."""
+        self.vector(count)
+        return self._unlisted[:count]
 
     def with_newcomers(self, count: int) -> tuple[Floats, NDArray[np.intp]]:
         """For learning: `count` weights with none negligible, and the positions that were.
@@ -56,7 +66,7 @@ class Segment:
             weights = self.vector(count)[:count]
             leading = np.sort(weights[weights > 0])[-_LEADING:]
             typical = float(np.median(leading)) if len(leading) else self.v0 / _LEADING
-            negligible = self._default_weight if 10 * self._default_weight < typical else 0.0
+            negligible = self.default_weight if 10 * self.default_weight < typical else 0.0
             is_new = (weights == 0) | (weights == negligible)
             if is_new.any():
                 weights = np.where(is_new, typical, weights)

@@ -1,0 +1,97 @@
+"""The shares that the trend starts from: the fit's, and a prior for each item that it lacks."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from assort_stream.solver.probe import Floats, Positions
+
+Mask = NDArray[np.bool_]
+
+_SHOP_PRODUCTS = 3.0  # a category's mean is shrunk towards the shop's, as if by so many products
+_MOST_NEW = 0.5  # all new products together, over all the others
+_LEADERS = 10
+_LEAST_REPEAT = 0.03
+
+
+@dataclass(frozen=True, slots=True)
+class Baseline:
+    """Shares are of the fitted weights' sum, so the priors come on top of 1."""
+
+    shares: Floats  # of each item
+    new: NDArray[np.intp]  # the items whose share is a prior
+    products: Positions | None  # each item's product; None where every item is one
+    product_shares: Floats
+    is_new_product: Mask
+    typical: float  # the share of the product that a typical purchase is of
+
+    @classmethod
+    def of(
+        cls,
+        weights: Floats,
+        unlisted: Mask,
+        products: Positions | None,
+        categories: Positions,
+        prices: Floats,
+        newcomer: float,
+    ) -> "Baseline":
+        """`unlisted` marks the items that have the record's default weight, and none of their own.
+
+        A new variant starts as the mean of its product's others. A new product starts as
+        `newcomer` times the mean of its category, and lower if it is dearer than they are.
+        """
+
+        def by_product(values: Floats) -> Floats:
+            return values if products is None else np.bincount(products, values)
+
+        shares, new = weights / (weights.sum() or 1.0), np.flatnonzero(unlisted)
+        fitted = by_product(np.where(unlisted, 0.0, shares))
+        variants = by_product((~unlisted).astype(np.float64))
+        if len(new):
+            owner = new if products is None else products[new]
+            splits = np.ones(len(shares)) if products is None else np.bincount(products)[products]
+            priors = newcomer * _like_their_categories(shares, new, splits, categories, prices)
+            alone = variants[owner] == 0
+            on_offer = priors[alone & (prices[new] >= 0)].sum()
+            priors *= _MOST_NEW / max(on_offer, _MOST_NEW)
+            priors = np.where(alone, priors, fitted[owner] / np.maximum(variants[owner], 1))
+            # A default weight stands, unless it is too small to be meant as a prior.
+            negligible = 10 * shares[new] < priors
+            new = new[negligible]
+            shares[new] = priors[negligible]
+        totals = by_product(shares)
+        typical = float(np.square(totals).sum() / (np.square(totals.sum()) or 1.0)) or 1.0
+        return cls(shares, new, products, totals, variants == 0, typical)
+
+    def leading_share(self) -> float:
+        """Enough to put a product among the leaders."""
+        count = min(_LEADERS, len(self.product_shares))
+        leaders = np.partition(self.product_shares, -count)[-count:] if count else [0.0]
+        return max(2 * float(np.mean(leaders)), _LEAST_REPEAT)
+
+
+def _like_their_categories(
+    shares: Floats, new: NDArray[np.intp], splits: Floats, categories: Positions, prices: Floats
+) -> Floats:
+    """For each new item, its part of a mean product's share. `splits` counts its product's items."""
+    known = shares > 0
+    known[new] = False
+    if not known.any():
+        return 1 / splits[new] / (1 / splits).sum()
+    priced = known & (prices >= 0)
+
+    def mean(values: Floats, counts: Floats) -> Floats:
+        """In each new item's category."""
+        overall = values.sum() / (counts.sum() or 1.0)
+        pull = _SHOP_PRODUCTS * counts.sum() / (known / splits).sum() or 1.0
+        means = (np.bincount(categories, values) + pull * overall) / (
+            np.bincount(categories, counts) + pull
+        )
+        return means[categories[new]]
+
+    share = mean(shares * known, known / splits)
+    price = mean(np.where(priced, shares * prices, 0.0), shares * priced)
+    dearer = (prices[new] > price) & (price > 0)
+    cheapness: Floats = np.divide(price, prices[new], out=np.ones(len(new)), where=dearer)
+    return share * cheapness / splits[new]
