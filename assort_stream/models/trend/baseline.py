@@ -74,7 +74,7 @@ class Baseline:
 def _like_their_categories(
     shares: Floats, new: NDArray[np.intp], splits: Floats, categories: Positions, prices: Floats
 ) -> Floats:
-    """For each new item, its part of a mean product's share. `splits` counts its product's items."""
+    """Each new item's part of a mean product's share. `splits` counts its product's items."""
     known = shares > 0
     known[new] = False
     if not known.any():

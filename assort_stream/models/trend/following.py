@@ -48,10 +48,7 @@ class FollowedSegment(Segment):
         return vector
 
     def with_newcomers(self, count: int) -> tuple[Floats, NDArray[np.intp]]:
-        vector = self.vector(count)
-        return vector[:count] if len(vector) > count else vector, self.newcomers[
-            self.newcomers < count
-        ]
+        return self.vector(count)[:count], self.newcomers[self.newcomers < count]
 
 
 class Following:

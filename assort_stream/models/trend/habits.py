@@ -1,4 +1,4 @@
-"""One customer's weights now: those of their record, moved by the trend, and their new purchases."""
+"""One customer's weights now: their record, moved by the trend, and their new purchases."""
 
 import numpy as np
 

@@ -37,12 +37,10 @@ def item_shares(baseline: Baseline, sold: Sold, fit: Fit) -> Floats:
     days = np.full(count, -1.0)
     np.maximum.at(days, owners, sold.days_on_sale)
     age = age_of_fit(fit, sold.now, sold.total)
-    shares = product_shares(
-        baseline.product_shares, baseline.is_new_product, baseline.typical, slow, fast, days, age, fit
-    )  # fmt: skip
+    before, is_new = baseline.product_shares, baseline.is_new_product
+    shares = product_shares(before, is_new, baseline.typical, slow, fast, days, age, fit)
     if products is None:
         return shares
-    before = baseline.product_shares
     strength = _SIZE_STRENGTH + before * fit.shop_strength * 0.5 ** (age / fit.half_life_days)
     each_purchase = shares / (strength + slow)
     kept = np.divide(each_purchase * strength, before, out=np.zeros(count), where=before > 0)
