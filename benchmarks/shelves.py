@@ -31,7 +31,7 @@ def run(quick: bool) -> str:
 
 def _shelves(bed: Testbed) -> list[Row]:
     sizes, load, rows = bed.load.shelf_items, bed.load, []
-    rigs = {size: _shop(bed, size) for size in sizes}
+    rigs = {size: made_up_shop(bed, size, f"shelf{size}") for size in sizes}
     with ExitStack() as stack:
         for rig in rigs.values():
             stack.enter_context(rig.worker())
@@ -50,9 +50,9 @@ def _shelves(bed: Testbed) -> list[Row]:
     return rows
 
 
-def _shop(bed: Testbed, size: int) -> Rig:
+def made_up_shop(bed: Testbed, size: int, prefix: str) -> Rig:
     """Log-normal prices and weights. Each customer likes a few items, drawn as they sell."""
-    rig, rng = bed.rig(f"shelf{size}", copies=0), np.random.default_rng(size)
+    rig, rng = bed.rig(prefix, copies=0), np.random.default_rng(size)
     prices, weights = rng.lognormal(3, 1, size).round(2).tolist(), rng.lognormal(0, 1.5, size)
     weights /= weights.sum()
     shelf = Placement(id=DEFAULT, capacity=Capacity(max_items=10, min_items=10))
@@ -89,7 +89,7 @@ def _changing_prices(rig: Rig, size: int, per_second: int) -> Iterator[None]:
 
 def _starts(bed: Testbed) -> list[Row]:
     """Seconds until ready on a small shop, as in the image: a new volume, and one used before."""
-    prefix, rig = bed.folder / "prefix", _shop(bed, 100)
+    prefix, rig = bed.folder / "prefix", made_up_shop(bed, 100, "shelf100")
     generic = {"NUMBA_CPU_NAME": "generic"}
     built = without_settings() | generic | {"NUMBA_CACHE_DIR": str(prefix / "kernels")}
     started = monotonic()

@@ -2,7 +2,7 @@
 
 The file is a magic line that ends in the format's number, the SHA-256 of the rest, and one
 msgpack map. It is a cache: a worker that cannot read it replays the topic instead.
-Release 0.1 passes over keys that it does not know in the map, but not in the map's bookmark.
+Older releases pass over keys that they do not know in the map, but not in the map's bookmark.
 """
 
 import hashlib
@@ -29,13 +29,13 @@ class Bookmark:
     topic_id: str | None
     offsets: dict[int, int]  # the next to apply, by partition
     current_at: float  # the Unix time at which they were last known to be the topic's end
-    complete: bool = True  # False from release 0.1, which skipped updates that are now understood
+    complete: bool = True  # False from an older release, which ignored what is now understood
 
 
 def prepare_save(catalog: Catalog, bookmark: Bookmark, path: Path) -> Callable[[], None]:
     """Copy the state now. The result writes it, from any thread, and may raise OSError."""
     entries = {name: dict(collection.entries) for name, collection in catalog.collections.items()}
-    place = asdict(bookmark)
+    place, details, ids = asdict(bookmark), catalog.items.details(), catalog.vocabulary.ids
     state: dict[str, Any] = {
         "complete": place.pop("complete"),
         "bookmark": place,
@@ -48,9 +48,14 @@ def prepare_save(catalog: Catalog, bookmark: Bookmark, path: Path) -> Callable[[
 
     def save() -> None:
         for name, held in entries.items():
-            sets, items = PackedSets.of(list(held.values())).portable(catalog.vocabulary.ids)
+            sets, items = PackedSets.of(list(held.values())).portable(ids)
             arrays = [array.tobytes() for array in (sets.digests, sets.start, sets.items)]
             state["collections"][name] = {"ids": list(held), "items": items, "arrays": arrays}
+        # Page by page, so that no one call keeps the GIL from serving for long.
+        state["details"] = [
+            msgpack.packb({ids[position]: packed for position, packed in page.items()})
+            for page in details.pages()
+        ]
         body = msgpack.packb(state)
         replace_file(path, _MAGIC, hashlib.sha256(body).digest(), body)
 
@@ -70,6 +75,9 @@ def read(path: Path) -> tuple[Bookmark, Callable[[Catalog], None]]:
     def restore(catalog: Catalog) -> None:
         for item, price in state["prices"].items():
             catalog.items.put(item, price, state["categories"].get(item))
+        for page in state.get("details", ()):
+            for item, packed in msgpack.unpackb(page).items():
+                catalog.items.describe(catalog.vocabulary.positions[item], packed)
         for item in state["out_of_stock"]:
             catalog.items.set_stock(item, False)
         for fields in state["placements"]:
@@ -85,4 +93,5 @@ def read(path: Path) -> tuple[Bookmark, Callable[[Catalog], None]]:
             for assortment, entry in zip(held["ids"], sets.entries(), strict=True):
                 catalog.put_entry(name, assortment, entry)
 
-    return Bookmark(**state["bookmark"], complete=state.get("complete", False)), restore
+    is_complete = state.get("complete", False) and "details" in state
+    return Bookmark(**state["bookmark"], complete=is_complete), restore

@@ -1,33 +1,30 @@
-"""Prices, categories and stock, by position in the vocabulary."""
+"""The fold of item and stock updates into a listing."""
 
-from collections.abc import Hashable, Iterable
-from functools import cached_property
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from math import nan
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from assort_stream.catalog.columns import ColumnWriter
+from assort_stream.catalog.details import DetailPages, Details, unpacked
+from assort_stream.catalog.listing import Categories, Costs, Labels, Listing
 from assort_stream.catalog.vocabulary import Vocabulary
-from assort_stream.solver.oracles.groups import Offsets, offsets
-from assort_stream.solver.oracles.shortlists import Shortlists
-from assort_stream.solver.probe import Floats, Positions
+from assort_stream.messages.attributes import OWN_FIELDS, listed, text_of
+from assort_stream.solver.oracles.variants import Products
+from assort_stream.solver.probe import Positions
+
+_NONE = np.empty(0, np.int32)
 
 
-class Categories:
-    """Each item's category as a number, 0 for none. Immutable."""
+class Changes(NamedTuple):
+    """The positions at which a listing differs from the one before."""
 
-    def __init__(self, of_items: Positions, numbers: dict[Hashable, int]) -> None:
-        self.of_items, self.numbers = of_items, numbers
-
-    def members(self, names: Iterable[str]) -> Positions:
-        start, items = self._lists
-        numbers = {self.numbers.get(name, 0) for name in names} - {0}
-        return np.concatenate(
-            [items[:0], *(items[start[n] : start[n + 1]] for n in sorted(numbers))]
-        )
-
-    @cached_property
-    def _lists(self) -> tuple[Offsets, Positions]:
-        sizes = np.bincount(self.of_items, minlength=len(self.numbers) + 1)
-        return offsets(sizes), np.argsort(self.of_items, kind="stable").astype(np.int32)
+    touched: Positions  # in any way
+    described: Positions  # in more than price and stock
 
 
 class Items:
@@ -38,16 +35,21 @@ class Items:
         self.prices: dict[str, float] = {}
         self.categories: dict[str, str] = {}
         self.out_of_stock: set[str] = set()
-        self.offered: Floats = np.empty(0)  # a price for every position; NaN where none can be sold
-        self.grouped = Categories(np.empty(0, np.int32), {})
-        self.shortlists = Shortlists(self.offered)
+        self.listing = Listing(
+            vocabulary, np.empty(0), np.empty(0, np.bool_), Categories(_NONE, {}), Products(0),
+            Labels(), _NONE, Labels(), Costs(), DetailPages(), {}, {},
+        )  # fmt: skip
+        self._writers: defaultdict[str, ColumnWriter] = defaultdict(ColumnWriter)
         self._repriced: set[str] = set()
-        self._regrouped: set[str] = set()
+        self._recategorised: set[str] = set()
+        self._redescribed: dict[int, bytes | None] = {}
 
-    def put(self, item: str, price: float | None, category: str | None) -> None:
+    def put(
+        self, item: str, price: float | None, category: str | None, details: bytes | None = None
+    ) -> None:
         """Without a price, the item is removed."""
         if self.categories.pop(item, None) != category:
-            self._regrouped.add(item)
+            self._recategorised.add(item)
         self.prices.pop(item, None)
         if price is not None:
             self._vocabulary.add(item)
@@ -55,29 +57,128 @@ class Items:
         if category is not None:
             self.categories[item] = category
         self._repriced.add(item)
+        if (position := self._vocabulary.positions.get(item)) is not None:
+            self.describe(position, details)
+
+    def describe(self, position: int, details: bytes | None) -> None:
+        if details != self.listing.details.packed(position):
+            self._redescribed[position] = details
+        elif self._redescribed:
+            self._redescribed.pop(position, None)
 
     def set_stock(self, item: str, in_stock: bool) -> None:
         (self.out_of_stock.discard if in_stock else self.out_of_stock.add)(item)
         self._repriced.add(item)
 
-    def settle(self) -> None:
-        positions = self._vocabulary.positions
-        missing = len(self._vocabulary.ids) - len(self.offered)
-        if missing or self._repriced:
-            items = list(filter(positions.__contains__, self._repriced))
-            changed = np.fromiter(map(positions.__getitem__, items), np.int32, len(items))
-            self.offered = np.concatenate([self.offered, np.full(missing, np.nan)])
-            self.offered[changed] = [
-                np.nan if item in self.out_of_stock else self.prices.get(item, np.nan)
-                for item in items
-            ]
-            self.shortlists = self.shortlists.repriced(self.offered, changed)
-        if missing or self._regrouped:
-            of_items = np.concatenate([self.grouped.of_items, np.zeros(missing, np.int32)])
-            numbers = dict(self.grouped.numbers)
-            for item in self._regrouped:
-                category = self.categories.get(item)
-                number = numbers.setdefault(category, len(numbers) + 1) if category else 0
-                of_items[positions[item]] = number
-            self.grouped = Categories(of_items, numbers)
-        self._repriced, self._regrouped = set(), set()
+    def details(self) -> DetailPages:
+        """As of now, which may be later than the listing."""
+        return self.listing.details.changed(self._redescribed)
+
+    def settle(self) -> Changes:
+        """Bring `listing` up to date."""
+        old, positions = self.listing, self._vocabulary.positions
+        missing = len(self._vocabulary.ids) - len(old.prices)
+        if not (missing or self._repriced or self._redescribed):
+            return Changes(_NONE, _NONE)
+        items = list(filter(positions.__contains__, self._repriced))
+        touched = self._positions(items)
+        asked = np.array([self.prices.get(item, nan) for item in items], np.float64)
+        prices = np.concatenate([old.prices, np.full(missing, nan)])
+        prices[touched] = np.where([item in self.out_of_stock for item in items], nan, asked)
+        is_listed = _written(old.listed, touched, ~np.isnan(asked), False)
+        new = replace(old, prices=prices, listed=is_listed, categories=self._categories(missing))
+        new, stale = self._with_details(new, touched, asked)
+        stale |= {"price"} | ({"category"} if self._recategorised else set())
+        stale |= {"group"} if new.products is not old.products else set()
+        masks = {k: m for k, m in list(old.masks.items()) if not any(n in stale for n, _ in k)}
+        came_or_went = touched[_read(old.listed, touched, False) == np.isnan(asked)]
+        redescribed = np.fromiter(self._redescribed, np.int32)
+        described = np.concatenate(
+            [came_or_went, redescribed, self._positions(self._recategorised)]
+        )
+        self.listing = replace(new, masks=masks)
+        self._repriced, self._recategorised, self._redescribed = set(), set(), {}
+        return Changes(touched, np.unique(described))
+
+    def _positions(self, items: Iterable[str]) -> Positions:
+        return np.fromiter(map(self._vocabulary.positions.__getitem__, items), np.int32)
+
+    def _categories(self, missing: int) -> Categories:
+        old = self.listing.categories
+        if not (missing or self._recategorised):
+            return old
+        of_items = np.concatenate([old.of_items, np.zeros(missing, np.int32)])
+        numbers = dict(old.numbers)
+        for item in self._recategorised:
+            category = self.categories.get(item)
+            number = numbers.setdefault(category, len(numbers) + 1) if category else 0
+            of_items[self._vocabulary.positions[item]] = number
+        return Categories(of_items, numbers)
+
+    def _with_details(
+        self, old: Listing, touched: Positions, asked: NDArray[np.float64]
+    ) -> tuple[Listing, set[str]]:
+        """The listing, and the names of the columns that changed. `asked` are the new prices."""
+        groups, sizes, costs, changed = [], [], [], set[str]()
+        for position, packed in self._redescribed.items():
+            details = unpacked(packed)
+            before, after = _terms(old.details[position]), _terms(details)
+            for name, text in before ^ after:
+                writer = self._writers[name]
+                (writer.add if (name, text) in after else writer.remove)(text, position)
+                changed.add(name)
+            groups.append(old.group_labels.number(details.group))
+            sizes.append(old.size_labels.number(_size(details)))
+            costs.append(nan if details.cost is None else details.cost)
+        at, products = np.fromiter(self._redescribed, np.int32), old.products
+        numbered = _written(products.groups, at, groups, 0)
+        if numbered is not products.groups or products.count != len(old.prices):
+            products = Products(len(old.prices), numbered, products)
+        amounts = _written(old.costs.amounts, at, costs, nan)
+        shares = 1 - _read(amounts, touched, nan) / np.where(asked > 1e-100, asked, nan)
+        rates = _written(old.costs.rates, touched, shares, nan)
+        is_same = amounts is old.costs.amounts and rates is old.costs.rates
+        return replace(
+            old,
+            products=products,
+            sizes=_written(old.sizes, at, sizes, 0),
+            costs=old.costs if is_same else Costs(amounts, rates),
+            details=self.details() if len(at) else old.details,
+            columns={**old.columns, **{name: self._writers[name].settle() for name in changed}},
+        ), changed
+
+
+def _terms(details: Details) -> set[tuple[str, str]]:
+    """Each value that a filter may ask for, with the name of its column."""
+    terms = {("category", category) for category in details.categories}
+    for name, values in (details.attributes or {}).items():
+        if name not in OWN_FIELDS:
+            for value in listed(values):
+                terms.add((name, text_of(value)))
+    return terms
+
+
+def _size(details: Details) -> str | None:
+    attributes = details.attributes or {}
+    size = attributes.get("size", attributes.get("Size"))
+    return None if size is None or size == [] else text_of(listed(size)[0]).lower()
+
+
+def _read(array: NDArray[Any], at: Positions, blank: Any) -> NDArray[Any]:
+    values = np.full(len(at), blank, array.dtype)
+    values[at < len(array)] = array[at[at < len(array)]]
+    return values
+
+
+def _written(
+    array: NDArray[Any], at: Positions, given: Sequence[Any] | NDArray[Any], blank: Any
+) -> NDArray[Any]:
+    """A copy with these values, or the array itself if it has them. Past its end all is blank."""
+    values, held = np.asarray(given, array.dtype), _read(array, at, blank)
+    differs = (values != held) & ((values == values) | (held == held))  # NaN is as NaN was
+    if not differs.any():
+        return array
+    room = max(int(at[differs].max()) + 1 - len(array), 0)
+    copy = np.concatenate([array, np.full(room, blank, array.dtype)])
+    copy[at[differs]] = values[differs]
+    return copy

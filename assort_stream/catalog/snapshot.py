@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from assort_stream.catalog.collection import Part
-from assort_stream.catalog.items import Categories
-from assort_stream.catalog.splits import SplitPlan
+from assort_stream.catalog.listing import Categories, Listing
+from assort_stream.catalog.splits import SplitPlan, reachable
 from assort_stream.catalog.vocabulary import Vocabulary
 from assort_stream.errors import BadInput
 from assort_stream.messages.learning import Learn
@@ -15,6 +15,7 @@ from assort_stream.solver.optimizer import default_search
 from assort_stream.solver.oracles.annoy import AnnoyOracle
 from assort_stream.solver.oracles.exact import ExactOracle
 from assort_stream.solver.oracles.union import union
+from assort_stream.solver.oracles.variants import Products
 from assort_stream.solver.probe import Floats, Oracle
 from assort_stream.solver.search import Search
 
@@ -57,7 +58,25 @@ class Snapshot:
     prices: Floats  # NaN for an item that is unknown or out of stock
     categories: Categories
     engines: Mapping[str, Engine]
-    splits: Mapping[str, SplitPlan] = field(default_factory=dict)  # these have no engine
+    splits: Mapping[str, SplitPlan]  # these have no engine
+    placements: Mapping[str, Placement]  # splits too
+    listing: Listing
+    _reached: dict[str, tuple[Placement, ...]] = field(default_factory=dict)
+
+    @property
+    def products(self) -> Products:
+        return self.listing.products
+
+    @property
+    def reads_orders(self) -> bool:
+        return any(placement.reads_orders for placement in self.placements.values())
+
+    def reach(self, name: str) -> tuple[Placement, ...]:
+        """The placement and all that its arms lead to; none for an unknown name."""
+        if name not in self._reached and name in self.placements:
+            names = sorted(reachable(name, self.placements) & self.placements.keys())
+            self._reached[name] = tuple(self.placements[each] for each in names)
+        return self._reached.get(name, ())
 
 
 def oracles_over(parts: Sequence[Part], prices: Floats) -> dict[str, Oracle]:

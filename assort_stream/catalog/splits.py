@@ -48,14 +48,14 @@ def arm_problems(split: Placement, placements: Mapping[str, Placement]) -> dict[
     for number, arm in enumerate(split.split or ()):
         if arm.placement is None:
             continue
-        if split.id in _reachable(arm.placement, placements):
+        if split.id in reachable(arm.placement, placements):
             problems[number] = f"the arm {arm.placement!r} leads back to {split.id!r}"
         elif arm.placement not in placements:
             problems[number] = f"the arm {arm.placement!r} is not a placement"
     return problems
 
 
-def _reachable(start: str, placements: Mapping[str, Placement]) -> set[str]:
+def reachable(start: str, placements: Mapping[str, Placement]) -> set[str]:
     found, waiting = {start}, [start]
     while waiting:
         placement = placements.get(waiting.pop())

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from assort_stream.catalog.collection import Collection
+from assort_stream.catalog.details import packed_details
 from assort_stream.catalog.index.shards import Shard
 from assort_stream.catalog.items import Items
 from assort_stream.catalog.sets import entry_of
@@ -22,6 +23,7 @@ from assort_stream.messages.updates import (
 from assort_stream.solver.optimizer import resolve_index
 from assort_stream.solver.oracles.capacity import CapacityOracle, Quotas
 from assort_stream.solver.oracles.rules import Rules
+from assort_stream.solver.oracles.shortlists import Shortlists
 from assort_stream.solver.probe import Oracle
 
 
@@ -35,6 +37,7 @@ class Catalog:
         self.stored: Mapping[str, Sequence[Shard]] = {}  # on disk, by collection
         self.annoy_collections: set[str] = set()  # as of the last snapshot
         self._homes: dict[str, Collection] = {}
+        self._shortlists = Shortlists(self.items.listing.prices)
         self._quotas: dict[str, tuple[object, Quotas]] = {}
 
     def apply(self, update: Update) -> None:
@@ -42,7 +45,7 @@ class Catalog:
             case Assortment():
                 self.put_entry(update.collection, update.id, entry_of(update, self.vocabulary))
             case Item():
-                self.items.put(update.id, update.price, update.category)
+                self.items.put(update.id, update.price, update.category, packed_details(update))
             case Stock():
                 self.items.set_stock(update.id, update.in_stock)
             case Placement():
@@ -72,8 +75,10 @@ class Catalog:
     def snapshot(self, version: int) -> Snapshot:
         """Index what has changed. A price or stock change indexes nothing."""
         self.collections = {name: c for name, c in self.collections.items() if c.entries}
-        self.items.settle()
-        prices, parts = self.items.offered, {}
+        touched, _ = self.items.settle()
+        listing, parts = self.items.listing, {}
+        prices = listing.prices
+        self._shortlists = self._shortlists.repriced(prices, touched)
         for name, collection in self.collections.items():
             collection.adopt(self.stored.get(name, ()))
             parts[name] = collection.settle()
@@ -85,7 +90,7 @@ class Catalog:
                 continue
             if placement.capacity:
                 oracle = CapacityOracle(
-                    prices, self._quotas_of(name, placement.capacity), self.items.shortlists
+                    prices, self._quotas_of(name, placement.capacity), self._shortlists
                 )
                 engines[name] = Engine.of(placement, "exact", oracle, oracle)
                 continue
@@ -98,10 +103,19 @@ class Catalog:
             by_index = oracles[source]
             engines[name] = Engine.of(placement, index, by_index[index], by_index["exact"])
         splits = splits_of(placements)
-        return Snapshot(version, self.vocabulary, prices, self.items.grouped, engines, splits)
+        return Snapshot(
+            version,
+            self.vocabulary,
+            prices,
+            listing.categories,
+            engines,
+            splits,
+            placements,
+            listing,
+        )
 
     def _quotas_of(self, name: str, capacity: Capacity) -> Quotas:
-        categories = self.items.grouped
+        categories = self.items.listing.categories
         basis = (capacity, categories)
         if name not in self._quotas or self._quotas[name][0] != basis:
             reference = [self.vocabulary.positions[item] for item in capacity.reference.items]

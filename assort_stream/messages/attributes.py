@@ -1,6 +1,7 @@
 """What an item says about itself, and the filters that pick items by it."""
 
 import re
+from decimal import Decimal
 from typing import Annotated, Any
 
 from pydantic import (
@@ -13,7 +14,7 @@ from pydantic import (
     ValidationError,
     WithJsonSchema,
 )
-from pydantic_core import core_schema
+from pydantic_core import InitErrorDetails, core_schema
 
 from assort_stream.errors import BadInput
 from assort_stream.limits import MAX_ID_LENGTH, MAX_ITEMS
@@ -22,6 +23,7 @@ from assort_stream.messages.fields import DECIMAL, Id
 MAX_ATTRIBUTES = 500  # of an item
 MAX_CONDITIONS = 100  # keys of a `where`
 MAX_ADDRESS_LENGTH = 4_096
+OWN_FIELDS = ("category", "group", "price")  # in a `where`, these never mean an attribute
 
 Scalar = str | bool | int | float
 _is_decimal = re.compile(DECIMAL).fullmatch
@@ -68,7 +70,7 @@ def text_of(value: Scalar) -> str:
         return value
     if isinstance(value, bool):
         return "true" if value else "false"
-    return str(int(value)) if value == int(value) else repr(value)
+    return str(int(value)) if value == int(value) else f"{Decimal(repr(value)):f}"
 
 
 def number_of(value: object) -> float | None:
@@ -96,10 +98,20 @@ def _condition(given: Any) -> Any:
     return ends
 
 
-def _prices_are_numbers(where: dict[str, Any]) -> dict[str, Any]:
-    wanted = where.get("price", [])
-    if not isinstance(wanted, dict) and None in map(number_of, listed(wanted)):
-        raise BadInput('price must be a range such as {"min": 10, "max": 50}, or numbers')
+def _own_fields_fit(where: dict[str, Any]) -> dict[str, Any]:
+    """The error is placed at its key, so that the other conditions can stand."""
+    for name in OWN_FIELDS:
+        is_range = isinstance(wanted := where.get(name, []), dict)
+        if name != "price" and is_range:
+            cause = "it takes a name or a list of names, and no range"
+        elif name == "price" and not is_range and None in map(number_of, listed(wanted)):
+            cause = "it takes a range with min or max, or numbers"
+        else:
+            continue
+        problem = InitErrorDetails(
+            type="value_error", loc=(name,), input=wanted, ctx={"error": BadInput(cause)}
+        )
+        raise ValidationError.from_exception_data("where", [problem])
     return where
 
 
@@ -131,6 +143,6 @@ Where = Annotated[
     dict[Id, Condition],
     Field(max_length=MAX_CONDITIONS),
     BeforeValidator(_without_blanks),
-    AfterValidator(_prices_are_numbers),
+    AfterValidator(_own_fields_fit),
 ]
 Address = Annotated[str, Field(max_length=MAX_ADDRESS_LENGTH), AfterValidator(_address)]

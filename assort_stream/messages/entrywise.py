@@ -2,6 +2,7 @@
 
 from typing import ClassVar, Self
 
+from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from assort_stream.messages.base import Fields, Ignored, Message, Tally, describe
@@ -19,19 +20,22 @@ class Entrywise(Message):
     def _without(
         cls, problems: list[ErrorDetails], tidy: Fields, given: Fields, ignored: Tally | None
     ) -> Self:
-        others, causes = [], dict[tuple[str | int, ...], str]()
+        causes: dict[tuple[str | int, ...], str] = {}
         for problem in problems:
             if cls._is_of_one_entry(problem, tidy):
                 causes.setdefault(problem["loc"][:2], describe(problem))
-            else:
-                others.append(problem)
+        if not causes:
+            return super()._without(problems, tidy, given, ignored)
         tidy = dict(tidy)
         for name in {name for name, _ in causes}:
             if isinstance(entries := tidy[name], dict):
                 tidy[name] = {k: entry for k, entry in entries.items() if (name, k) not in causes}
             else:
                 tidy[name] = [entry for k, entry in enumerate(entries) if (name, k) not in causes]
-        message = super()._without(others, tidy, given, ignored)
+        try:
+            message: Self = cls.__pydantic_validator__.validate_python(tidy)
+        except ValidationError as error:
+            message = cls._without(error.errors(include_url=False), tidy, given, ignored)
         paths = [f"{name}.{key}"[:_LONGEST_PATH] for name, key in causes]
         if ignored is not None:
             for path, cause in zip(paths, causes.values(), strict=True):

@@ -155,6 +155,10 @@ class Placement(Entrywise):
     }
     entrywise: ClassVar = frozenset(["rules"])
 
+    @property
+    def reads_orders(self) -> bool:
+        return bool(self.follow_orders or self.skip_bought_days)
+
     def plan(self, default: SearchName) -> Search:
         return Search(
             self.search or default,

@@ -19,6 +19,7 @@ from assort_stream.solver.optimizer import proven_bound
 from assort_stream.solver.probe import Preferences, Reply, Restrictions
 from assort_stream.solver.search.newton import newton
 
+Follow = Callable[[Model], Model]
 _Result = TypeVar("_Result")
 
 
@@ -41,6 +42,7 @@ def answer_all(
     snapshot: Snapshot,
     models: Sequence[Model | None],
     draw_for: DrawFor | None = None,
+    follow: Follow | None = None,
 ) -> list[Answer | Exception]:
     """For each session its answer, or else the error, so that one cannot hold up the others.
 
@@ -48,16 +50,20 @@ def answer_all(
     chance, comes from `draw_for`: without it, learning placements use the loaded models.
     """
     # Step by step for the whole batch, so that each step's code and data stay in the CPU's cache.
-    requests = _each(partial(_request, snapshot, draw_for), sessions, models)
+    requests = _each(partial(_request, snapshot, draw_for, follow), sessions, models)
     replies = _each(_solve, requests)
     return _each(partial(_answer, snapshot), replies, requests)
 
 
 def answer_one(
-    session: Session, snapshot: Snapshot, model: Model | None, draw_for: DrawFor | None = None
+    session: Session,
+    snapshot: Snapshot,
+    model: Model | None,
+    draw_for: DrawFor | None = None,
+    follow: Follow | None = None,
 ) -> Answer:
     """Raises BadInput if the session has no model, or names a placement that does not exist."""
-    (outcome,) = answer_all([session], snapshot, [model], draw_for)
+    (outcome,) = answer_all([session], snapshot, [model], draw_for, follow)
     if isinstance(outcome, Exception):
         raise outcome
     return outcome
@@ -65,7 +71,7 @@ def answer_one(
 
 def revenue_lost(answer: Answer, session: Session, snapshot: Snapshot, model: Model) -> float:
     """The share of the best revenue that a solved answer gave up, under the loaded model."""
-    exact = engine_for(route_of(session, snapshot).placement or "", snapshot).exact
+    exact = engine_for(route_of(session, snapshot, model.is_guest).placement or "", snapshot).exact
     customer = model.preferences(len(snapshot.prices))
     best = newton(exact.probe_for(customer, restrictions_of(session, snapshot)))
     return max(1 - answer.expected_revenue / best.revenue, 0.0) if best.revenue > 0 else 0.0
@@ -93,12 +99,21 @@ def _each(
 
 
 def _request(
-    snapshot: Snapshot, draw_for: DrawFor | None, session: Session, model: Model | None
+    snapshot: Snapshot,
+    draw_for: DrawFor | None,
+    follow: Follow | None,
+    session: Session,
+    model: Model | None,
 ) -> _Request:
     if model is None:
         raise BadInput("no model: neither its segment nor the default one is in Redis")
-    route, restrictions = route_of(session, snapshot), restrictions_of(session, snapshot)
+    route, restrictions = (
+        route_of(session, snapshot, model.is_guest),
+        restrictions_of(session, snapshot),
+    )
     engine = None if route.placement is None else engine_for(route.placement, snapshot)
+    if follow and engine and engine.placement.follow_orders:
+        model = follow(model)
     if route.placement and engine and engine.learn and draw_for:
         draw = draw_for(route.placement)
         return _Request(session, model, route, *draw.preferences(model), restrictions, engine, draw)
@@ -145,4 +160,5 @@ def _answer(snapshot: Snapshot, best: Reply, request: _Request) -> Answer:
         variant=route.variant,
         experiments=route.experiments,
         learning=learning,
+        visitor_id=session.visitor_id,
     )

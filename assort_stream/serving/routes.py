@@ -18,14 +18,15 @@ class Route(NamedTuple):
     degraded: bool = False
 
 
-def route_of(session: Session, snapshot: Snapshot) -> Route:
+def route_of(session: Session, snapshot: Snapshot, is_guest: bool = False) -> Route:
     """While a split has an arm that cannot be served, its experiment takes no visitor.
 
     That arm's visitors get the first arm that can be. Raises BadInput if none can.
+    `is_guest` says that the session's customer id is a placeholder, which names nobody.
     """
-    visitor, name = session.customer_id or session.session_id, session.placement
-    if name not in snapshot.splits:
+    if (name := session.placement) not in snapshot.splits:
         return Route(name)
+    visitor = session.visitor_id or (not is_guest and session.customer_id) or session.session_id
     variant, degraded = None, False
     experiments: list[Assignment] = []
     while True:

@@ -130,7 +130,7 @@ class Replica:
         log.info("resumed from the local checkpoint", version=sum(bookmark.offsets.values()))
         if not bookmark.complete:
             # Its entities stay, since the topic may no longer hold them all.
-            log.info("reading the updates topic again, for what release 0.1 skipped")
+            log.info("reading the updates topic again, for what an older release ignored")
             self._counted_from = bookmark.offsets
             self.bookmark = replace(bookmark, offsets={}, complete=True)
 
