@@ -13,6 +13,7 @@ from time import monotonic, sleep
 from typing import Self
 
 from assort_stream.errors import Unavailable
+from assort_stream.processes import module_command
 from assort_stream.settings import Connection
 from assort_stream.transport import topics
 
@@ -128,9 +129,13 @@ def embedded(prefix: str = "assort", kafka_port: int = 0, redis_port: int = 0) -
     """Both servers with the topics. Their data goes when they do."""
     with ExitStack() as stack:
         folder = Path(stack.enter_context(TemporaryDirectory(prefix="assort-")))
-        kafka = stack.enter_context(start_noida(folder, kafka_port := free_port(kafka_port)))
-        kafka.wait_until(lambda: is_listening(kafka_port))
+        kafka_port, broker_port = free_port(kafka_port), free_port()
+        kafka = stack.enter_context(start_noida(folder, broker_port))
+        command = [*module_command("assort_stream.local.long_poll"), HOST, kafka_port, broker_port]
+        relay = stack.enter_context(Program(command, folder / "kafka-relay.log"))
         redis = stack.enter_context(start_valkey(folder, redis_port := free_port(redis_port)))
+        kafka.wait_until(lambda: is_listening(broker_port))
+        relay.wait_until(lambda: is_listening(kafka_port))
         redis.wait_until(lambda: is_listening(redis_port))
         addresses = {
             "kafka_bootstrap": f"{HOST}:{kafka_port}",
@@ -144,4 +149,4 @@ def embedded(prefix: str = "assort", kafka_port: int = 0, redis_port: int = 0) -
         variables["ASSORT_DATA_DIR"] = str(folder / "data")
         # noida-db never expires a killed member. One that returns under its name takes its place.
         variables["ASSORT_INSTANCE_ID"] = "dev"
-        yield Servers(settings, variables, [kafka, redis])
+        yield Servers(settings, variables, [kafka, relay, redis])

@@ -5,15 +5,19 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any, TypeVar
 
-from assort_stream.errors import BadInput
+from assort_stream.errors import BadInput, one_line
 from assort_stream.limits import MAX_RECORD_BYTES
 from assort_stream.messages import wire
 from assort_stream.messages.base import Tally
 from assort_stream.messages.records import RecordKind, encode_record
 from assort_stream.messages.updates import Update, encode_update, update_key, update_of
+
+UPDATES, MODELS, BOUGHT = "updates.jsonl", "models.jsonl", "bought.jsonl"
+STAMP = "fitted.json"  # what of the folder's history its models were fitted to
 
 _Line = TypeVar("_Line")
 
@@ -29,13 +33,24 @@ class Prepared:
 
 def read_prepared(folder: Path) -> Prepared:
     ignored: Tally = Counter()
-    updates = _read(folder / "updates.jsonl", partial(_sendable_update, ignored=ignored))
-    models = _read(folder / "models.jsonl", partial(encode_record, ignored=ignored))
+    updates = _read(folder / UPDATES, partial(_sendable_update, ignored=ignored))
+    files = [folder / MODELS, *filter(Path.exists, [folder / BOUGHT])]
+    models = chain(*(_read(file, partial(encode_record, ignored=ignored)) for file in files))
     return Prepared(
         {update_key(update): update for update in updates},
         {(kind, name): value for kind, name, value in models},
         ignored,
     )
+
+
+def read_notes(path: Path) -> dict[str, Any]:
+    """One of the folder's small JSON files. One that is missing says nothing."""
+    try:
+        return dict(json.loads(path.read_bytes()))
+    except FileNotFoundError:
+        return {}
+    except (OSError, ValueError, TypeError) as error:
+        raise BadInput(f"cannot read {path}: {one_line(error)}") from None
 
 
 def _sendable_update(fields: dict[Any, Any], ignored: Tally) -> Update:
@@ -63,3 +78,8 @@ def _read(path: Path, parse: Callable[[dict[Any, Any]], _Line]) -> Iterator[_Lin
         raise BadInput(
             f"cannot read {path}: {error.strerror}; name a folder that `prepare` wrote"
         ) from None
+
+
+def read_lines(path: Path) -> Iterator[dict[str, Any]]:
+    """The lines of one of the folder's files, decoded and no more."""
+    return _read(path, lambda fields: fields)

@@ -28,7 +28,7 @@ def test_dev_serves_again_after_a_worker_is_killed(open_shop, tmp_path):
         open_shop.stack.close()
         dev.process.send_signal(signal.SIGINT)
         assert dev.process.wait(30) == 0
-    assert [server.is_running() for server in servers] == [False, False]
+    assert [server.is_running() for server in servers] == [False, False, False]
 
 
 @pytest.mark.slow

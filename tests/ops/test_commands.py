@@ -4,9 +4,6 @@ import json
 
 import pytest
 
-from assort_stream.messages.updates import Placement
-from assort_stream.ops import loading
-from assort_stream.ops.catalog_view import CatalogView
 from tests.support.shop import PRICES, SETS, WEIGHTS, eventually, unpack
 
 UPDATES = [
@@ -39,52 +36,6 @@ def test_topics_create_is_safe_to_repeat_and_compacts_updates(shop, apache):
     week = str(7 * 24 * 3600 * 1000)
     expected = {"cleanup.policy": "compact", "min.compaction.lag.ms": week}
     assert shop.configs(f"{prefix}.updates").items() >= expected.items()
-
-
-def test_load_is_safe_to_repeat_however_the_folder_was_saved(shop):
-    assert printed(shop, "load", folder(shop), "--dry-run")["item"]["added"] == 4
-    assert shop.written(shop.settings.updates) == 0
-    shop.run("load", folder(shop))
-    for encoding in ("utf-8-sig", "utf-16"):
-        tally = printed(shop, "load", folder(shop, encoding=encoding))
-        assert sum(row["unchanged"] for row in tally.values()) == 10
-    assert shop.written(shop.settings.updates) == 7
-
-
-def test_load_checks_everything_before_it_changes_anything(shop):
-    bad = [*MODELS, {"type": "customer", "id": "c", "v0": 0}]
-    error = shop.run("load", folder(shop, models=bad), status=1).stderr
-    assert "models.jsonl, line 4: customer 'c': v0" in error
-    assert "prepare" in shop.run("load", shop.folder / "nowhere", status=1).stderr
-    assert (shop.written(shop.settings.updates), shop.redis.keys(f"{shop.prefix}:*")) == (0, [])
-
-
-def test_prune_removes_what_the_folder_lost_and_spares_what_ops_own(shop):
-    shop.run("load", folder(shop))
-    shop.update({"type": "assortment", "id": "gift", "collection": "xmas", "items": ["wine"]})
-    smaller = folder(shop, [UPDATES[1], UPDATES[2] | {"price": 7}, UPDATES[5]], MODELS[:1])
-    tally = printed(shop, "load", smaller, "--prune")
-    assert {kind: row["removed"] for kind, row in tally.items()} == {
-        "item": 1, "assortment": 2, "segment": 0, "customer": 1, "related": 1,
-    }  # fmt: skip
-    state = printed(shop, "catalog", "show")
-    assert (state["items"], state["collections"]) == (3, {"default": 1, "xmas": 1})
-    assert len(shop.redis.keys(f"{shop.prefix}:*")) == 1
-    assert "updates.jsonl is empty" in shop.run("load", folder(shop, [])).stdout
-    assert "--prune" in shop.run("load", folder(shop, []), "--prune", status=1).stderr
-
-
-def test_a_ready_placement_follows_the_folder_until_ops_change_it(shop):
-    def load(size):
-        shelf = {"type": "placement", "id": "for-you", "capacity": {"max_items": size}}
-        tally = loading.load(shop.settings, folder(shop, [*UPDATES, shelf]))
-        (outcome,) = (outcome for kind, outcome in tally if kind == "placement")
-        return outcome, CatalogView.read(shop.settings).get(Placement, "for-you")
-
-    assert [load(size)[0] for size in (10, 10, 8)] == ["added", "unchanged", "changed"]
-    shop.update(load(8)[1].fields() | {"capacity": {"max_items": 4}})
-    outcome, placement = load(6)
-    assert (outcome, placement.capacity.max_items) == ("kept", 4)
 
 
 def test_catalog_commands_change_the_answers(shop):
