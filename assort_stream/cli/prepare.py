@@ -1,21 +1,19 @@
 """`prepare`: a log in, and a folder for `load` out."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 from typer import Option
 
 from assort_stream.cli import extras
 from assort_stream.cli.options import with_flags
+from assort_stream.cli.outcome import outcome
 from assort_stream.cli.reading import log_reading, print_audit
 from assort_stream.cli.steps import say, show_progress, tidy_on_sigterm
 from assort_stream.errors import BadInput
-from assort_stream.offline.options import FitName, Itemsets, Options
+from assort_stream.offline.options import FitName, GroupsFrom, Itemsets, Options
 from assort_stream.offline.tables.reading import Reading
-
-if TYPE_CHECKING:
-    from assort_stream.offline.prepare import Summary
 
 Log = Annotated[
     Path,
@@ -42,15 +40,30 @@ Fit = Annotated[
     FitName,
     Option(help="auto adds recency and trend where they predict better; counts never does."),
 ]
-ShelfSize = Annotated[int, Option(help="The items on the for-you shelf.")]
+ShelfSize = Annotated[int, Option(help="The products on each ready shelf.")]
 Prices = Annotated[Path | None, Option(help="A price list. It overrides the log's prices.")]
+Catalog = Annotated[
+    Path | None,
+    Option(
+        help="A Shopify or WooCommerce product export, or a Google Merchant feed. It gives each "
+        "item's fields and says what is on sale."
+    ),
+]
+ShopUrl = Annotated[
+    str | None,
+    Option(metavar="URL", help="The shop's address, for a catalogue that has no links."),
+]
+Groups = Annotated[
+    GroupsFrom,
+    Option(help="How variants are found: from a parent column, from names, both (auto) or none."),
+]
 
 
 @with_flags(log_reading)
 def prepare(
     reading: Reading,
     log: Log,
-    out: Annotated[Path, Option(help="The folder for updates.jsonl and models.jsonl.")],
+    out: Annotated[Path, Option(help="The folder to write, for `load`.")],
     shelf_size: ShelfSize = Options.shelf_size,
     fit: Fit = Options.fit,
     min_support: MinSupport = None,
@@ -60,6 +73,9 @@ def prepare(
     segment: Segments = None,
     no_purchase_share: Share = Options.no_purchase_share,
     prices: Prices = None,
+    catalog: Catalog = None,
+    shop_url: ShopUrl = None,
+    groups: Groups = Options.groups,
     impressions: Annotated[
         Path | None, Option(help="A log of sets shown and items bought, to fit the models to.")
     ] = None,
@@ -82,6 +98,9 @@ def prepare(
         fit=fit,
         shelf_size=shelf_size,
         prices=prices,
+        catalog=catalog,
+        shop_url=shop_url,
+        groups=groups,
         impressions=impressions,
         reading=reading,
     )
@@ -89,36 +108,6 @@ def prepare(
         summary = prepare(log, out, options, progress)
     print_audit(summary.audit)
     say(f"Kept {summary.baskets:,} baskets and {summary.items:,} products.")
-    _print_mining(summary, options)
-    _print_fit(summary, options)
-    say("Placements:")
-    say(f"  for-you: a shelf of {min(shelf_size, summary.items):,} products")
-    say(f"  bundle: can be anchored on {summary.anchors:,} of the {summary.items:,} products")
-    for warning in summary.warnings:
-        say(warning)
+    for line in outcome(summary, options):
+        say(line)
     say(f"Wrote {out}. Publish it with `assort-stream load`.")
-
-
-def _print_mining(summary: "Summary", options: Options) -> None:
-    if summary.why_no_assortments:
-        say(f"Mined no assortments: {summary.why_no_assortments}.")
-        say("  The for-you placement needs none, but default and bundle will answer empty.")
-        return
-    chosen = " (chosen for you)" if options.min_support is None else ""
-    say(
-        f"Mined {summary.assortments:,} assortments: {options.itemsets} sets of {summary.min_size} "
-        f"to {options.max_size} items, at --min-support {summary.min_support}{chosen}."
-    )
-
-
-def _print_fit(summary: "Summary", options: Options) -> None:
-    say(f"Fitted the shop, {summary.segments - 1:,} segments and {summary.customers:,} customers.")
-    say(f"  from {summary.method}")
-    for level, strength in summary.shrinkage.items():
-        say(f"  {level} shrinkage: {strength:,.1f} pseudo-purchases")
-    share = summary.no_purchase / (1 + summary.no_purchase)
-    origin = "assumed: see --no-purchase-share"
-    if options.impressions:
-        origin = "fitted to the impressions"
-    say(f"  no-purchase share: {share:.3g} ({origin})")
-    say(f"Found related products for {summary.related:,} products, for carts and pages viewed.")

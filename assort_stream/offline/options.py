@@ -1,5 +1,6 @@
 """What the user can say about a log. This module imports no heavy library, for `--help`."""
 
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal, get_args
@@ -25,6 +26,7 @@ class Options:
     shelf_size: int = 10
     prices: Path | None = None
     catalog: Path | None = None
+    shop_url: str | None = None
     groups: GroupsFrom = "auto"
     impressions: Path | None = None
     reading: Reading = field(default_factory=Reading)
@@ -40,9 +42,17 @@ class Options:
             raise BadInput("--itemsets must be all, closed or maximal")
         if self.fit not in get_args(FitName):
             raise BadInput("--fit must be auto or counts")
+        check_shop_url(self.shop_url, self.catalog)
         if self.groups not in get_args(GroupsFrom):
             raise BadInput("--groups must be auto, column, names or none")
         if not 1 <= self.shelf_size <= MAX_ITEMS:
             raise BadInput(f"--shelf-size must be from 1 to {MAX_ITEMS:,}")
         if not 0 < self.no_purchase_share < 1:
             raise BadInput("--no-purchase-share must be above 0 and below 1, such as 0.3")
+
+
+def check_shop_url(shop_url: str | None, catalog: Path | None) -> None:
+    if shop_url and not catalog:
+        raise BadInput("--shop-url makes the addresses of a catalogue's products: give --catalog")
+    if shop_url and not re.fullmatch(r"https?://[^\s/?#]+[^\s?#]*", shop_url):
+        raise BadInput("--shop-url must be an address such as https://shop.example")

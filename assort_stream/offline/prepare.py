@@ -18,6 +18,8 @@ from assort_stream.offline.logs.purchases import read_sales
 from assort_stream.offline.mining.bundles import mine_products
 from assort_stream.offline.mining.itemsets import Candidates
 from assort_stream.offline.options import Options
+from assort_stream.offline.products.listed_prices import catalog_for
+from assort_stream.offline.products.variants import Grouping
 from assort_stream.offline.sales import number_sales
 from assort_stream.offline.writing import new_folder, write_bought, write_models, write_updates
 
@@ -29,9 +31,13 @@ class Summary:
     audit: Audit
     baskets: int
     items: int
+    products: int  # fewer than the items, where some are variants
+    grouping: Grouping
+    never_sold: int  # items
+    not_on_sale: int
     assortments: int
     why_no_assortments: str | None
-    anchors: int  # the items that are in some assortment
+    anchors: int  # the products that are in some assortment
     min_support: int
     min_size: int
     method: str  # of the fit, in words
@@ -54,9 +60,12 @@ def prepare(
         raise BadInput(f"--out {out} is a file: give a folder")
     progress(f"Reading {log.name}")
     lines, audit = read_sales(log, options)
+    if options.catalog:
+        progress(f"Reading {options.catalog.name}")
+    catalog = catalog_for(lines, log, options, audit)
     with new_folder(out) as folder:
-        write_history(folder, lines, options)
-        return prepare_lines(lines, audit, folder, options, progress)
+        write_history(folder, lines, options, catalog)
+        return prepare_lines(lines, audit, folder, options, progress, catalog)
 
 
 def prepare_lines(
@@ -95,6 +104,10 @@ def prepare_lines(
         audit=audit,
         baskets=sales.baskets,
         items=len(sales.items),
+        products=sales.items["product"].n_unique(),
+        grouping=sales.grouping,
+        never_sold=len(sales.items) - sales.purchases["item"].n_unique(),
+        not_on_sale=int((~sales.items["on_sale"]).sum()),
         assortments=len(candidates.sets),
         why_no_assortments=candidates.why_none,
         anchors=len(np.unique(candidates.sets.items)),

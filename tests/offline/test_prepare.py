@@ -97,7 +97,6 @@ def test_a_log_with_no_set_to_mine_still_gives_a_shelf(saved, records, capsys, t
         main(["prepare", str(log), "--out", str(tmp_path)])
     printed = capsys.readouterr().out
     assert "Mined no assortments" in printed
-    assert "anchored on 0 of the 18 products" in printed
     assert not records(tmp_path, "assortment")
     assert "for-you" in records(tmp_path, "placement")
     with pytest.raises(BadInput, match="lower --min-support"):

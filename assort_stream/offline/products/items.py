@@ -1,9 +1,14 @@
 """The table of items: what the log's lines and the shop's catalogue say about each."""
 
 import json
+from contextlib import suppress
 
 import polars as pl
+from pydantic import TypeAdapter, ValidationError
 
+from assort_stream.limits import MAX_ID_LENGTH
+from assort_stream.messages.attributes import Address
+from assort_stream.offline.json_lines import encode
 from assort_stream.offline.options import GroupsFrom
 from assort_stream.offline.products.variants import Grouping, find_variants
 
@@ -25,16 +30,20 @@ def item_table(
     """
     items = _from_lines(lines)
     if catalog is not None:
-        items = items.with_columns(on_sale=False).update(catalog, on="id", how="full")
+        items = _with_catalog(items, with_all_fields(catalog))
     items = items.filter(pl.col("price").is_not_null()).sort("id")
     items, grouping = find_variants(items, groups)
-    items = items.with_row_index()
+    items = items.with_row_index().with_columns(pl.col("group").str.head(MAX_ID_LENGTH))
     first = (
         pl.when(pl.col("group").is_null()).then("index").otherwise(pl.min("index").over("group"))
     )
+    further = pl.col("categories").list.set_difference(pl.concat_list("category"))
     return items.select(
-        "price", "id", "category", "name", "group", "size", "cost", "categories", "url", "image",
-        "on_sale",
+        "price", "id", "category", "name", "group", "size", "on_sale",
+        cost=pl.when(pl.col("cost") > 0).then("cost"),
+        categories=further.list.sort(),
+        url=_addresses(items["url"]),
+        image=_addresses(items["image"]),
         attributes=_attributes(items),
         product=(first.rank("dense") - 1).cast(pl.Int32),
     ), grouping  # fmt: skip
@@ -66,13 +75,31 @@ def _from_lines(lines: pl.DataFrame) -> pl.DataFrame:
     return with_all_fields(items.rename({"product": "id"}).with_columns(on_sale=True))
 
 
+def _with_catalog(items: pl.DataFrame, catalog: pl.DataFrame) -> pl.DataFrame:
+    """A variant that is no longer listed follows the others of its group to their new one."""
+    both = items.select("id", old="group").join(catalog.select("id", "group"), on="id")
+    renamed = commonest_of(both, "old", "group")
+    group = pl.col("group").replace(renamed["old"], renamed["group"])
+    return items.with_columns(group, on_sale=False).update(catalog, on="id", how="full")
+
+
+def _addresses(cells: pl.Series) -> pl.Series:
+    """Only an http or https address is kept. A bare file name, say, is of no use to a page."""
+    is_address = TypeAdapter(Address).validate_python
+    usable = []
+    for cell in cells.drop_nulls().unique():
+        with suppress(ValidationError):
+            usable.append(is_address(cell))
+    return cells.set(~cells.is_in(usable).fill_null(True), None)
+
+
 def _attributes(items: pl.DataFrame) -> pl.Series:
     names = ("brand", "size", "colour")
     texts = []
     for *values, others in items.select(*names, "attributes").iter_rows():
-        known = {name: value for name, value in zip(names, values, strict=True) if value}
+        known = {
+            name: each[:MAX_ID_LENGTH] for name, each in zip(names, values, strict=True) if each
+        }
         merged = (json.loads(others) if others else {}) | known
-        texts.append(
-            json.dumps(merged, ensure_ascii=False, separators=(",", ":")) if merged else None
-        )
+        texts.append(encode(merged) if merged else None)
     return pl.Series(texts, dtype=pl.String)

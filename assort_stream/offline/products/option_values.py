@@ -24,8 +24,8 @@ _SIZE_WORDS = (
 )
 PACK_UNITS = "kgs? kilos? g gr grams? lbs? (?:fl.{0,2})?oz ml cl l ltr lit(?:re|er)s? кг г мл л"
 _UNITS = (
-    f'{PACK_UNITS} mg gal cm mm m in inch(?:es)? ft " gb tb packs? pk pcs pieces? ct count tablets?'
-    " capsules? stk stuck er months? mos? years? yrs? y t monate jahre mois ans meses anos mesi"
+    f'{PACK_UNITS} mg gal cm mm m in inch(?:es)? ft " gb tb packs? pk pcs pieces? ct count'
+    " tablets? capsules? stk stuck er months? mos? years? yrs? y t monate jahre mois ans meses anos mesi"
     " anni w [a-h] dd r s"
 )
 _NUMBER = r"[0-9]{1,4}(?:[.,][0-9]{1,3})?"

@@ -1,15 +1,13 @@
 """What shops' product exports hold besides products: parents, images, sale prices and locations."""
 
 import re
-from collections.abc import Mapping
 from dataclasses import replace
 from datetime import date
 
 import polars as pl
 
-from assort_stream.offline.logs import columns
 from assort_stream.offline.logs.audit import Audit
-from assort_stream.offline.logs.wanted import by_pattern
+from assort_stream.offline.products.list_tables import stock_pattern
 from assort_stream.offline.tables.dates import read_days
 from assort_stream.offline.tables.headers import plain
 from assort_stream.offline.tables.numbers import read_numbers, rough_number
@@ -17,36 +15,35 @@ from assort_stream.offline.tables.reading import Reading
 from assort_stream.offline.tables.table import Table
 
 DETAILS = {
-    "type": "(product)?type",
+    "type": "(product)?type|typ|tipo|gproducttype",
     "view": "storeviewcode",
     "handle": "(url)?handle",
-    "variant": columns.VARIANT.replace(" ", "|"),
+    "variant": "pricepointname|variationname|varianttitle|variantname|lineitemvariant",
     "location": "location|warehouse|sourcecode",
     **{f"option {number}": f"option{number}value" for number in (1, 2, 3)},
 }
-_PRICE_DETAILS = {
-    "sale": "saleprice|specialprice",
-    "starts": "datesalepricestarts|specialpricefromdate",
-    "ends": "datesalepriceends|specialpricetodate",
-}
-_STOCK_DETAILS = {
-    "tracker": "(variant)?inventorytracker",
-    "policy": "variantinventorypolicy|continuesellingwhenoutofstock",
+VALUE_DETAILS = {
+    "price": {
+        "sale": "g?saleprice|specialprice|angebotspreis|tarifpromo|preciorebajado",
+        "starts": "datesalepricestarts|specialpricefromdate|datum.*angebotspreisbeginnt"
+        "|datededebutdepromo|diaenqueempiezaelpreciorebajado",
+        "ends": "datesalepriceends|specialpricetodate|datum.*angebotspreisendet|datedefindepromo"
+        "|diaenqueterminaelpreciorebajado",
+        "period": "g?salepriceeffectivedate",
+    },
+    "stock": {
+        "stock": stock_pattern(),
+        "tracker": "(variant)?inventorytracker",
+        "policy": "variantinventorypolicy|continuesellingwhenoutofstock",
+    },
 }
 # Names that only a platform writes: Shopify, WooCommerce, Magento, Square, Etsy and Amazon.
 _EXPORTED = re.compile(
     "(url)?handle|isfeatured|visibilityincatalog|attributesetcode|token|variation1type|listingid"
 )
-_PARENTS = ("variable", "configurable", "grouped")
-
-
-def value_columns(role: str, free: Mapping[int, str], *, has_one: bool) -> dict[str, int]:
-    """The further columns that bear on a price, or on stock. Square has one for each location."""
-    if role == "price":
-        return by_pattern(_PRICE_DETAILS, free)
-    places = [] if has_one else [at for at in free if free[at].startswith("currentquantity")]
-    stock = {f"stock {at}" if number else "stock": at for number, at in enumerate(places)}
-    return by_pattern(_STOCK_DETAILS, free) | stock
+_PARENT = r"(?i)^(variable(-subscription)?|configurable|grouped)(,|$)"
+_FEED_STOCK = {"preorder": "yes", "limitedavailability": "yes", "availablefororder": "yes"}
+_FEED_STOCK |= {"discontinued": "no"}
 
 
 def products_on_sale(table: Table, role: str, audit: Audit) -> Table:
@@ -54,11 +51,11 @@ def products_on_sale(table: Table, role: str, audit: Audit) -> Table:
     names, roles = {plain(name) for name in table.header}, table.columns
     if "handle" in roles and "name" in roles:
         table = _with_variant_names(table)
-    if role == "stock":
+    if "stock" in roles:
         table = _with_all_stock(table, audit)
     rows, value = table.rows, pl.col(role)
     if "type" in roles:
-        is_parent = pl.col("type").str.to_lowercase().is_in(_PARENTS)
+        is_parent = pl.col("type").str.contains(_PARENT)
         rows = audit.leave_out(rows, is_parent, "parent rows, whose variants are the products")
     if "view" in roles:
         has_default = pl.col("view").is_null().any().over("product")
@@ -83,6 +80,13 @@ def with_sale_prices(table: Table, reading: Reading, audit: Audit) -> Table:
     if "sale" not in table.columns:
         return table
     sales = read_numbers(table.with_role("price", "sale"), ["price"], reading.decimal or "point")
+    if "period" in table.columns:  # a feed's two moments, with a slash between them
+        period = pl.col("period").str
+        starts, ends = (period.extract(rf"{mark}\s*(\d{{4}}-\d\d-\d\d)") for mark in "^/")
+        names = dict.fromkeys(("starts", "ends"), table.columns["period"])
+        if len(odd := table.rows.filter(starts.is_null() & ends.is_null())["period"].drop_nulls()):
+            raise table.fault("period", odd[0], "is not two dates, as in 2026-11-01/2026-11-30")
+        table = replace(table.with_cells(starts=starts, ends=ends), columns=table.columns | names)
     on_sale, today = sales["price"] > 0, date.today().toordinal()
     for role, sign in ("starts", 1), ("ends", -1):
         if role in table.columns:
@@ -112,6 +116,10 @@ def _with_variant_names(table: Table) -> Table:
 def _with_all_stock(table: Table, audit: Audit) -> Table:
     """In stock is what any location has, and what the shop sells whatever its count."""
     reasons = {}
+    words = {
+        text: _FEED_STOCK.get(plain(text), text) for text in table.rows["stock"].unique() if text
+    }
+    table = table.with_cells(pl.col("stock").replace(words))
     for place in table.family("stock")[1:]:
         counted = [
             text
@@ -122,7 +130,9 @@ def _with_all_stock(table: Table, audit: Audit) -> Table:
         table = table.with_cells(stock=pl.coalesce("stock", place))
     if "policy" in table.columns:
         reasons["policy"] = pl.col("policy").str.to_lowercase().is_in(["continue", "true"])
-    if "tracker" in table.columns and table.rows["tracker"].is_not_null().any():
+    # Counts beside a tracker column that is wholly empty were typed in by hand, and are meant.
+    is_counted = any((rough_number(text) or 0) > 0 for text in words)
+    if "tracker" in table.columns and (table.rows["tracker"].count() or not is_counted):
         reasons["tracker"] = pl.col("tracker").is_null() & pl.col("stock").is_not_null()
     for role, holds in reasons.items():
         if count := table.rows.select(holds.sum()).item():
