@@ -15,7 +15,7 @@ def outcome(summary: "Summary", options: Options) -> list[str]:
         *_products(summary, options),
         _mining(summary, options),
         *_fit(summary, options),
-        f"Placements: for-you, discover and similar, each a shelf of {slots:,} products, and bundle.",
+        f"Placements: for-you, discover and similar, of {slots:,} products each, and bundle.",
         *summary.warnings,
     ]
 

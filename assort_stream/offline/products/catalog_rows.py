@@ -12,7 +12,6 @@ import polars as pl
 from assort_stream.limits import MAX_ID_LENGTH
 from assort_stream.offline.json_lines import encode
 from assort_stream.offline.products.option_values import kind_of_label
-from assort_stream.offline.tables.headers import plain
 from assort_stream.offline.tables.table import Table
 
 _MOST_ATTRIBUTES = 20  # of WooCommerce's numbered ones
@@ -142,12 +141,14 @@ def _attributes(row: Cells) -> Iterator[tuple[str, str | list[str]]]:
     if tags := _listed(row.get("tags")):
         yield "tags", tags
     for role in sorted(row, key=lambda role: not role.startswith("parent's")):
-        if "attribute " in role and (name := _text(row[role])):
-            if values := _listed(row.get(role.replace("attribute", "values"))):
-                yield name.lower(), values if len(values) > 1 else values[0]
-        elif role.startswith("label ") and (name := _text(row[role])) and plain(name) != "title":
-            if value := _text(row.get(role.replace("label", "option"))):
-                yield name.lower(), value
+        if "attribute " in role:
+            values = _listed(row.get(role.replace("attribute", "values")))
+        elif role.startswith("label ") and row[role] != "Title":
+            values = list(filter(None, [_text(row.get(role.replace("label", "option")))]))
+        else:
+            continue
+        if values and (label := _text(row[role])):
+            yield label.lower(), values if len(values) > 1 else values[0]
 
 
 def _categories(row: Cells) -> Iterator[str]:

@@ -11,6 +11,7 @@ from assort_stream.offline.options import Options
 from assort_stream.offline.products.catalogs import read_catalog
 from assort_stream.offline.products.lists import read_price_list
 from assort_stream.offline.products.matching import matched
+from assort_stream.offline.tables.files import open_file
 from assort_stream.offline.tables.reading import Reading
 
 _FLAG = "--column list-"
@@ -31,6 +32,10 @@ def with_listed_prices(
                 raise BadInput(problem)
             audit.notes.append(f"{problem}, so the log's prices hold: see {_FLAG}product=NAME.")
         lines = lines.with_columns(price=pl.coalesce(_priced("product", listed), "price"))
+    elif not (options.catalog or lines["price"].count()):
+        lines = lines.with_columns(
+            price=_priced("product", _other_sheet(log, options.reading, audit))
+        )
     if (
         lines["price"].has_nulls()
         and (catalog := catalog_for(lines, log, options, Audit())) is not None
@@ -84,6 +89,19 @@ def _read_prices(path: Path, reading: Reading, audit: Audit) -> dict[str, float]
     prices = read_price_list(path, _as_list(reading), own, _FLAG)
     audit.columns |= {f"list-{role}": name for role, name in own.columns.items()}
     _report(path, own, audit)
+    return prices
+
+
+def _other_sheet(log: Path, reading: Reading, audit: Audit) -> dict[str, float]:
+    """A workbook may keep its prices on a sheet of products. Other logs have none."""
+    if open_file(log, reading).kind != "workbook":
+        return {}
+    try:
+        prices = _read_prices(log, reading, audit)
+    except BadInput as problem:
+        audit.notes.append(f"No other sheet is a price list: {problem}.")
+        return {}
+    audit.notes.append(f"The orders have no prices, so another sheet gave {len(prices):,}.")
     return prices
 
 

@@ -45,18 +45,21 @@ def _one_row_each(rows: pl.DataFrame, audit: Audit) -> pl.DataFrame:
     """Variants that share an id are one item. Products that share one have no certain price."""
     if rows["id"].is_unique().all():
         return rows
-    rows = rows.filter(pl.col("on_sale") | ~pl.col("on_sale").any().over("id"))
 
     def differs(name: str) -> pl.Expr:
         return pl.col(name).n_unique().over("id") > 1
 
     are_variants = ~differs("group") & pl.col("group").is_not_null()
+    rows = rows.with_columns(
+        *(
+            pl.when(~differs(name)).then(name)
+            for name in ("variant", "size", "colour", "attributes")
+        ),
+        name=pl.when(differs("name") & are_variants).then("title").otherwise("name"),
+    )
+    rows = rows.filter(pl.col("on_sale") | ~pl.col("on_sale").any().over("id"))
     in_doubt = differs("price") & ~are_variants
     if twice := rows.filter(in_doubt)["id"].unique(maintain_order=True).to_list():
         audit.notes.append(f"Listed at two prices, so neither is used: {named(twice)}.")
-    agreed = ("variant", "size", "colour", "attributes")
-    return rows.with_columns(
-        *(pl.when(~differs(name)).then(name) for name in agreed),
-        name=pl.when(differs("name") & are_variants).then("title").otherwise("name"),
-        price=pl.when(~in_doubt).then(pl.col("price").min().over("id")),
-    ).unique("id", keep="first", maintain_order=True)
+    rows = rows.with_columns(price=pl.when(~in_doubt).then(pl.col("price").min().over("id")))
+    return rows.unique("id", keep="first", maintain_order=True)

@@ -25,13 +25,14 @@ _SIZE_WORDS = (
 PACK_UNITS = "kgs? kilos? g gr grams? lbs? (?:fl.{0,2})?oz ml cl l ltr lit(?:re|er)s? кг г мл л"
 _UNITS = (
     f'{PACK_UNITS} mg gal cm mm m in inch(?:es)? ft " gb tb packs? pk pcs pieces? ct count'
-    " tablets? capsules? stk stuck er months? mos? years? yrs? y t monate jahre mois ans meses anos mesi"
-    " anni w [a-h] dd r s"
+    " tablets? capsules? stk stuck er months? mos? years? yrs? y t monate jahre mois ans"
+    " meses anos mesi anni w [a-h] dd r s"
 )
 _NUMBER = r"[0-9]{1,4}(?:[.,][0-9]{1,3})?"
 _SIZE = re.compile(
     rf"\b(?:{'|'.join(_SIZE_WORDS.split())})\b"
-    rf"|(?:(?<![^\W\d])|(?<=\dx))(?<![\d.,]){_NUMBER}[ -]?(?:{'|'.join(_UNITS.split())})(?![^\W\dx])"
+    rf"|(?:(?<![^\W\d])|(?<=\dx))(?<![\d.,]){_NUMBER}[ -]?"
+    rf"(?:{'|'.join(_UNITS.split())})(?![^\W\dx])"
     r"|\b(?:uk|us|eur?|au|fr|it|de|w|l|t) ?[0-9]{1,3}(?:[.,]5)?(?!\d)"
     r"|(?<![^\W\dx])(?<![\d.,])[0-9]{1,3}(?:[.,]5)?(?![^\Wx])"
 )

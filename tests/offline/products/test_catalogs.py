@@ -1,7 +1,9 @@
 import json
 from pathlib import Path
 
+import polars as pl
 import pytest
+import xlsxwriter
 
 from assort_stream.cli import main
 from assort_stream.errors import BadInput
@@ -169,3 +171,14 @@ def test_the_command_says_how_it_found_the_variants(capsys, records, tmp_path):
     assert all(placement["by_group"] for placement in records(tmp_path, "placement").values())
     for mined in records(tmp_path, "assortment").values():
         assert len({groups[item] or item for item in mined["items"]}) == len(mined["items"])
+
+
+@pytest.mark.parametrize("is_given_twice", [False, True])
+def test_a_workbooks_sheet_of_products_is_its_price_list(prepared, tmp_path, is_given_twice):
+    orders = {"order_id": [1, 1, 2], "product_id": ["a", "b", "a"], "quantity": [1, 2, 1]}
+    products = {"product_id": ["a", "b"], "product_name": ["Jug", "Mug"], "category": ["x", "y"]}
+    with xlsxwriter.Workbook(path := tmp_path / "shop.xlsx") as book:
+        pl.DataFrame(orders).write_excel(book, "orders")
+        pl.DataFrame(products | {"unit_price": [4.5, 3]}).write_excel(book, "products")
+    items, _, _ = prepared(path, prices=path if is_given_twice else None)
+    assert {key: item.price for key, item in items.items()} == {"a": 4.5, "b": 3}

@@ -1,0 +1,1 @@
+"""Which products are alike, by their names, categories and attributes."""
