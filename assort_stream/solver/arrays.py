@@ -12,8 +12,7 @@ from assort_stream.limits import MAX_NUMBER
 from assort_stream.solver.compiled import kernel
 from assort_stream.solver.oracles.groups import Offsets, offsets
 from assort_stream.solver.probe import Floats, Positions
-
-_MAX_BITS = np.float64(MAX_NUMBER).view(np.uint64)
+from assort_stream.solver.validity import look_fine, look_fine_at
 
 
 def as_floats(name: str, values: ArrayLike, dimensions: int) -> Floats:
@@ -28,7 +27,7 @@ def as_floats(name: str, values: ArrayLike, dimensions: int) -> Floats:
 
 def check_amounts(name: str, values: Floats, positions: Positions | None = None) -> None:
     """Refuse a negative, NaN or infinite value, anywhere or only at `positions`."""
-    if look_fine(values) if positions is None else _look_fine_at(values, positions):
+    if look_fine(values) if positions is None else look_fine_at(values, positions):
         return
     wrong = np.flatnonzero(~((values >= 0) & (values <= MAX_NUMBER)))
     if len(wrong):  # or it was only a -0.0
@@ -86,22 +85,3 @@ def _drop_repeats(start: Offsets, items: Positions, item_count: int) -> None:
                 items[kept] = items[entry]
                 kept += 1
         first, start[row + 1] = start[row + 1], kept
-
-
-# As unsigned integers, negative floats, NaN and infinity all lie above every valid value.
-
-
-@kernel
-def look_fine(values: Floats) -> bool:
-    bits, highest = values.view(np.uint64), np.uint64(0)
-    for place in range(len(bits)):
-        highest = max(highest, bits[place])
-    return bool(highest <= _MAX_BITS)
-
-
-@kernel
-def _look_fine_at(values: Floats, positions: Positions) -> bool:
-    bits, highest = values.view(np.uint64), np.uint64(0)
-    for place in range(len(positions)):
-        highest = max(highest, bits[np.uint32(positions[place])])
-    return bool(highest <= _MAX_BITS)

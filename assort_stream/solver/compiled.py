@@ -45,9 +45,10 @@ def long_kernel(function: _Function) -> _Function:
     return _compile(function, nogil=True)
 
 
-def calling(module: ModuleType) -> Callable[[_Function], _Function]:
-    """Put the digest of a module in a kernel's name, under which numba caches it."""
-    digest = sha256(Path(str(module.__file__)).read_bytes()).hexdigest()[:8]
+def calling(*modules: ModuleType) -> Callable[[_Function], _Function]:
+    """Put a digest of these modules in a kernel's name, under which numba caches it."""
+    sources = b"".join(Path(str(module.__file__)).read_bytes() for module in modules)
+    digest = sha256(sources).hexdigest()[:8]
 
     def rename(function: _Function) -> _Function:
         function.__qualname__ += f"_{digest}"

@@ -1,7 +1,7 @@
 """The exact oracle over a collection of sets."""
 
 from collections.abc import Sequence
-from functools import partial
+from functools import cached_property, partial
 from itertools import pairwise
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from assort_stream.solver.oracles.byte_filter import best_sets
-from assort_stream.solver.oracles.groups import Groups, items_of
+from assort_stream.solver.oracles.groups import Groups
 from assort_stream.solver.oracles.lookups import Lookups
 from assort_stream.solver.oracles.pruning import (
     Flags,
@@ -18,6 +18,7 @@ from assort_stream.solver.oracles.pruning import (
     best_set,
     tabulate,
 )
+from assort_stream.solver.oracles.seeds import Seeds, likely_groups
 from assort_stream.solver.probe import (
     Floats,
     Positions,
@@ -81,18 +82,17 @@ class ExactOracle:
         self, matrix: Floats, no_purchases: Floats, check_all: bool
     ) -> tuple[list[float], list[int], list[list[int]]]:
         """For each row of weights the revenue, the set's number (-1 if unsolved) and its items."""
-        holders = self._lookups.holders_of_items
-        revenues, members = best_sets(
-            self.index, self._prices, *holders, matrix, no_purchases, check_all
-        )
-        start, flat = (array.tolist() for array in items_of(self.groups, self.positions, members))
-        rows = np.where(members < 0, -1, self.groups.rows[members])
-        items = [flat[first:end] for first, end in pairwise(start)]
-        return revenues.tolist(), rows.tolist(), items
+        found = best_sets(self.index, self._prices, self._seeds, matrix, no_purchases, check_all)
+        revenues, rows, start, flat = (array.tolist() for array in found)
+        return revenues, rows, [flat[first:end] for first, end in pairwise(start)]
 
     def table_for(self, customer: Preferences, restrictions: Restrictions) -> Floats:
         prices, own = self._prices_under(restrictions), self._overrides_of(customer)
         return tabulate(self.positions, prices, customer.shared, own)[0]
+
+    @cached_property
+    def _seeds(self) -> Seeds:
+        return likely_groups(self.groups, self._prices)
 
     def _overrides_of(self, customer: Preferences) -> Overrides:
         if not len(customer.positions):

@@ -61,11 +61,10 @@ def group_sets(start: Offsets, items: Positions) -> tuple[Groups, Positions]:
 def items_of(
     groups: Groups, positions: Positions, members: NDArray[np.intp]
 ) -> tuple[Offsets, Positions]:
-    """The inverse of `group_sets`, for these members. Each one's positions rise; -1 has none."""
+    """The inverse of `group_sets`, for these members. Each one's positions rise."""
     homes = np.searchsorted(groups.member_start[1:], members, "right")
     firsts, ends = groups.head_start[homes], groups.head_start[homes + 1]
-    ends = np.where(members < 0, firsts, ends)
-    return _unmask(groups.head_items, positions, firsts, ends, groups.masks[members])
+    return unmask(groups.head_items, positions, firsts, ends, groups.masks[members])
 
 
 def offsets(sizes: NDArray[np.int64]) -> Offsets:
@@ -185,10 +184,11 @@ def _invert(
 
 
 @long_kernel
-def _unmask(
+def unmask(
     head_items: NDArray[np.uint32], positions: Positions, firsts: Offsets, ends: Offsets,
     masks: Offsets,
 ) -> tuple[Offsets, Positions]:  # fmt: skip
+    """The rising positions of the items that each mask picks from head_items[first:end]."""
     room = 0
     for row in range(len(masks)):
         room += ends[row] - firsts[row]

@@ -54,3 +54,25 @@ def test_it_is_as_exact_on_a_cpu_with_no_wide_vectors():
         tests, env=os.environ | {"NUMBA_CPU_NAME": "generic"}, capture_output=True
     )
     assert b"4 passed" in done.stdout, done.stdout
+
+
+def test_a_customer_whom_the_filter_cannot_help_is_solved_alone():
+    rng = np.random.default_rng(0)
+    sets = rng.integers(0, 100, (5_000, 1)) + np.cumsum(rng.integers(1, 99, (5_000, 3)), 1)
+    matrix = rng.lognormal(0, 1, (20, 400))
+    matrix[7] = 1 + rng.uniform(0, 1e-6, 400)  # every set is within a unit of the best
+    every = matrix[:, sets].sum(2)
+    found = Optimizer.over_sets(np.ones(400), sets).solve_many(matrix, 1)
+    assert [best.revenue for best in found] == pytest.approx(
+        (every / (1 + every)).max(1), rel=1e-13
+    )
+
+
+@pytest.mark.parametrize("wrong", [-1e-300, np.nan, np.nextafter(1e100, np.inf)])
+def test_in_a_large_shop_the_weights_in_use_are_checked(wrong):
+    optimizer, matrix = Optimizer.over_sets(np.ones(5_000), [[0, 9]]), np.ones((21, 5_000))
+    matrix[3, 1], matrix[5, 0], matrix[6, 0] = wrong, 1e100, -0.0
+    assert all(best.items == [0, 9] for best in optimizer.solve_many(matrix, 1))
+    matrix[20, 9] = wrong
+    with pytest.raises(BadInput, match=r"row 20: weights\[9\]"):
+        optimizer.solve_many(matrix, 1)
