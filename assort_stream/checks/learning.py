@@ -30,8 +30,17 @@ def learning(deployment: Deployment) -> Iterator[Finding]:
     if not (learners.members or learners.forbidden):
         problem = f"the placement {name!r} needs a learner, and none is running"
         yield Finding("warning", "no-learner", problem, "Run `assort-stream learn`.")
+    answers = deployment.topics[settings.assortments]
+    if answers.configs.get("message.timestamp.type") == "LogAppendTime":
+        yield Finding(
+            "warning",
+            "answers-restamped",
+            f"{answers.name} stamps an answer when it is published, so an order can seem to "
+            "have come before an answer that was held up",
+            f"Set message.timestamp.type=CreateTime on {answers.name}.",
+        )
     window = max(each.learn.window_seconds if each.learn else 0 for each in active)
-    kept = int(deployment.topics[settings.assortments].configs.get("retention.ms") or -1) / 1000
+    kept = int(answers.configs.get("retention.ms") or -1) / 1000
     if 0 <= kept < 2 * window:
         yield Finding(
             "warning",

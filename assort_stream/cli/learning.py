@@ -1,14 +1,13 @@
-"""`learn`, `learned` and `experiment`."""
+"""`learn` and `learned`."""
 
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from assort_stream.cli.experiments import experiment as experiment
 from assort_stream.cli.options import Json, with_settings
 from assort_stream.errors import BadInput
 from assort_stream.ops.charts import moment
-from assort_stream.ops.experiment_report import HEADINGS, html_report, status_of, table_rows
 from assort_stream.ops.terminal import say, show_json, show_table
 from assort_stream.runtime.signals import stop_on_signals
 from assort_stream.settings import Connection, Settings
@@ -59,43 +58,66 @@ def show(
 
 @app.command()
 @with_settings
-def reset(settings: Connection, placement: str) -> None:
-    """Forget what a placement has learned. Workers go back to the loaded models."""
+def clicks(settings: Connection, as_json: Json = False) -> None:
+    """Show each placement's click rate over the last week."""
     from assort_stream.ops import learned
 
-    learned.reset(settings, "learn", placement)
-    say(f"{placement} has forgotten what it learned.")
+    rates = learned.click_rates(settings)
+    rows = [
+        [name, f"{each['answers']:,}", f"{each['clicked']:,}", f"{each['click_rate']:.2%}"]
+        for name, each in rates.items()
+    ]
+    if as_json:
+        show_json(rates)
+    elif rows:
+        show_table(["placement", ">answers", ">clicked", ">click rate"], rows)
+    else:
+        say("No click has been counted. That takes `click` messages and a running learner.")
 
 
+@app.command()
 @with_settings
-def experiment(
+def memory(settings: Connection, as_json: Json = False) -> None:
+    """Show what the learner holds in Redis, and the command that frees each part."""
+    from assort_stream.ops.learner_memory import memory_in_use
+
+    parts = memory_in_use(settings)
+    rows = [[each["holds"], f"{each['bytes'] / 2**20:,.2f}", each["freed_by"]] for each in parts]
+    if as_json:
+        show_json(parts)
+    elif rows:
+        show_table(["holds", ">MiB", "freed by"], rows)
+    else:
+        say("The learner holds nothing in Redis.")
+
+
+@app.command()
+@with_settings
+def reset(
     settings: Connection,
-    name: Annotated[str, typer.Argument(help="A placement with a split.")],
-    as_json: Json = False,
-    html: Annotated[Path | None, typer.Option(help="Also write a report with plots.")] = None,
-    restart: Annotated[
-        bool, typer.Option("--reset", help="Delete its results, and count afresh from now.")
+    placement: Annotated[str | None, typer.Argument(help="A placement that learns.")] = None,
+    orders: Annotated[
+        bool,
+        typer.Option("--orders", help="Forget the trend and the purchases that shelves follow."),
+    ] = False,
+    feedback: Annotated[
+        bool, typer.Option("--feedback", help="Forget recent order ids, and feedback that waits.")
     ] = False,
 ) -> None:
-    """Compare the arms of a split: revenue per visitor, conversion and the uplift."""
-    from assort_stream.ops import experiments, learned
-    from assort_stream.ops.catalog_view import CatalogView
+    """Forget what a placement has learned. Workers go back to the loaded models."""
+    from assort_stream.ops import learned, learner_memory
 
-    if restart:
-        learned.reset(settings, "split", name)
-    results = experiments.experiment(settings, CatalogView.read(settings, ["placement:"]), name)
-    if html:
-        try:
-            html.write_text(html_report(results), encoding="utf-8")
-        except OSError as error:
-            raise BadInput(f"cannot write {html}: {error.strerror}") from None
-    if as_json:
-        show_json(results)
-    else:
-        say(f"Experiment {name}. {status_of(results)}")
-        show_table([HEADINGS[0], *(f">{each}" for each in HEADINGS[1:])], table_rows(results))
-        for sentence in results["verdict"]:
-            say(sentence, "bold")
+    if not (placement or orders or feedback):
+        raise BadInput("name a placement, or give --orders or --feedback")
+    if placement:
+        learned.reset(settings, placement)
+        say(f"{placement} has forgotten what it learned.")
+    if orders:
+        learner_memory.reset_orders(settings)
+        say("The trend and the customers' purchases are forgotten. Shelves follow the next order.")
+    if feedback:
+        learner_memory.reset_feedback(settings)
+        say("Recent feedback is forgotten. The answers that waited for it will teach nothing.")
 
 
 def _show_state(state: dict[str, Any]) -> None:
@@ -107,6 +129,8 @@ def _show_state(state: dict[str, Any]) -> None:
         f"{state['answers']:,} answers up to {moment(state['newest_answer'])}, of which "
         f"{state['purchase_rate']:.2%} sold something. {state['items_tried']:,} items were tried."
     )
+    if state["click_rate"] is not None:
+        say(f"{state['click_rate']:.2%} of the last week's answers were clicked.")
     say(f"All loaded weights are multiplied by {state['scale']:.3g}, and each by its own factor.")
     for title in ("raised", "lowered"):
         rows = [

@@ -1,52 +1,42 @@
-"""Reading the answers. Kafka is the buffer: a lane reads one window behind the present.
-
-Placements with the same window share a lane, so that a long window holds up no short one.
-"""
+"""Reading the answers for several runs at once. Kafka is the buffer: few are held in memory."""
 
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from itertools import islice, takewhile
 from typing import Any, Generic, TypeVar
 
 from assort_stream.errors import BadInput
 from assort_stream.learner import metrics
-from assort_stream.learner.definitions import Definition
 from assort_stream.learner.progress import Marks, Progress, time_of
+from assort_stream.learner.step import Context
 from assort_stream.limits import MAX_RECORD_BYTES
 from assort_stream.messages import wire
 from assort_stream.messages.base import Fields
-from assort_stream.store.keys import LearnedKeys, Run
-from assort_stream.store.transaction import Transaction
-from assort_stream.transport.readers import PartitionReader
-from assort_stream.transport.topics import Topic
+from assort_stream.store.keys import Run
+from assort_stream.transport.records import Record
 
 _Entry = TypeVar("_Entry")
+_Queue = TypeVar("_Queue", bound="AnswerQueue[Any]")
 
-_MOST_WAITING = 1_000  # answers of one run and partition, beyond which it is not fetched
-_BUSY = 200
+MALFORMED = (BadInput, LookupError, TypeError, ValueError, AttributeError)  # no worker wrote it
+_MOST_WAITING = 3_000  # answers of one run and partition, beyond which it is not fetched
 _AT_ONCE = 3_000  # answers in one transaction, which keeps Redis from workers while it runs
 
 
-class Tracker(ABC, Generic[_Entry]):
+class AnswerQueue(ABC, Generic[_Entry]):
     """One run's answers that were fetched but are not counted yet. Subclasses count them."""
 
-    field: str  # of the answers that concern it
-
-    def __init__(
-        self, client: Any, keys: LearnedKeys, run: Run, definition: Definition, topic: Topic,
-        owned: Collection[int],
-    ) -> None:  # fmt: skip
-        self.keys, self.run, self.definition = keys, run, definition
-        self.since = max(run.since, definition.since)
-        self.progress = Progress(client, keys.state(run), topic, owned)
+    def __init__(self, client: Any, context: Context, run: Run, since: float) -> None:
+        self.keys, self.run, self.since = context.keys, run, since
+        owned = context.answers.owned
+        self.progress = Progress(client, self.keys.state(run), context.answers.topic, owned)
         self.waiting: dict[int, deque[tuple[int, float, _Entry]]] = {n: deque() for n in owned}
         self.fetched: Marks = {}
-        self.has_more = False  # than its last step could count
 
     @abstractmethod
     def entry_of(self, fields: Fields, time: float) -> _Entry | None:
-        """What it needs of an answer, if that is its own. It may raise for a malformed one."""
+        """What it needs of an answer, if that is its own. It may raise any of MALFORMED."""
 
     def oldest(self) -> float | None:
         return min((queue[0][1] for queue in self.waiting.values() if queue), default=None)
@@ -59,16 +49,13 @@ class Tracker(ABC, Generic[_Entry]):
             for number, queue in self.waiting.items()
         }
 
-    def begin(self, taken: dict[int, int]) -> tuple[Transaction, Marks]:
-        """A transaction that moves each partition past so many of its waiting answers."""
-        transaction, marks = Transaction(), dict(self.fetched)
-        self.has_more = sum(taken.values()) >= _BUSY
+    def marks_past(self, taken: dict[int, int]) -> Marks:
+        """Where each partition stands once so many of its waiting answers are counted."""
+        marks = dict(self.fetched)
         for number, queue in self.waiting.items():
             if (count := taken.get(number, 0)) < len(queue):
                 marks[number] = queue[count][:2]
-        transaction.fence(self.keys.runs, self.run.name, self.run.encode())
-        self.progress.stage(transaction, marks)
-        return transaction, marks
+        return marks
 
     def committed(self, marks: Marks) -> None:
         self.progress.committed(marks)
@@ -78,39 +65,53 @@ class Tracker(ABC, Generic[_Entry]):
                 queue.popleft()
 
 
-class Lane:
-    def __init__(self, reader: PartitionReader, trackers: Sequence[Tracker[Any]]) -> None:
-        self.reader, self.trackers = reader, trackers
-        self._needle = trackers[0].field.encode()
-        for tracker in trackers:
-            stored = tracker.progress.offsets
-            starts = reader.offsets_at(tracker.waiting.keys() - stored.keys(), tracker.since)
-            tracker.fetched = {
-                number: (offset, 0.0) for number, offset in (starts | stored).items()
-            }
-        reader.start({n: min(t.fetched[n][0] for t in trackers) for n in trackers[0].waiting})
+class AnswerReader(Generic[_Queue]):
+    """Fills some queues from one consumer, with the answers that have this field."""
+
+    def __init__(self, context: Context, field: str, queues: Sequence[_Queue]) -> None:
+        self._field, self._owned, self.queues = field, context.answers.owned, queues
+        self._reader, self._has_started = context.readers.open(context.settings.assortments), False
+
+    @property
+    def is_behind(self) -> bool:
+        return self._reader.is_behind
 
     def fetch(self) -> None:
-        reader, trackers = self.reader, self.trackers
-        queues = [pair for tracker in trackers for pair in tracker.waiting.items()]
-        batch = reader.poll({number for number, queue in queues if len(queue) >= _MOST_WAITING})
+        reader, needle = self._reader, self._field.encode()
+        if not self._has_started:
+            self._start()
+        waiting = [pair for queue in self.queues for pair in queue.waiting.items()]
+        batch = reader.poll({number for number, some in waiting if len(some) >= _MOST_WAITING})
         for number, position in reader.positions.items():
             records = batch.get(number, [])
-            for record in records:
-                if record.value and self._needle in record.value:  # far cheaper than decoding
-                    self._offer(record)
+            # Looking for the field's name is far cheaper than decoding.
+            self._offer(number, [each for each in records if each.value and needle in each.value])
             until = max(reader.read_to.get(number, 0.0), time_of(records[-1]) if records else 0.0)
-            for tracker in trackers:
-                offset, before = tracker.fetched[number]
-                tracker.fetched[number] = max(position, offset), max(until, before)
+            for queue in self.queues:
+                offset, before = queue.fetched[number]
+                queue.fetched[number] = max(position, offset), max(until, before)
 
-    def _offer(self, record: Any) -> None:
-        time, number, offset = time_of(record), record.partition, record.offset
-        try:
-            fields = wire.decode(record.value, MAX_RECORD_BYTES)
-            for tracker in self.trackers if fields.get(self.trackers[0].field) else ():
-                is_due = offset >= tracker.fetched[number][0] and time >= tracker.since
-                if is_due and (entry := tracker.entry_of(fields, time)):
-                    tracker.waiting[number].append((offset, time, entry))
-        except (BadInput, LookupError, TypeError, ValueError):  # no worker wrote it
-            metrics.ANSWERS["unreadable"].inc()
+    def close(self) -> None:
+        self._reader.close()
+
+    def _start(self) -> None:
+        for queue in self.queues:
+            stored = queue.progress.offsets
+            starts = self._reader.offsets_at(self._owned - stored.keys(), queue.since)
+            queue.fetched = {number: (offset, 0.0) for number, offset in (starts | stored).items()}
+        self._reader.start({n: min(q.fetched[n][0] for q in self.queues) for n in self._owned})
+        self._has_started = True
+
+    def _offer(self, number: int, records: list[Record]) -> None:
+        takers = [
+            (q.fetched[number][0], q.since, q.entry_of, q.waiting[number]) for q in self.queues
+        ]
+        for record in records:
+            time, offset = time_of(record), record.offset
+            try:
+                fields = wire.decode(record.value, MAX_RECORD_BYTES)
+                for first, since, entry_of, waiting in takers if fields.get(self._field) else ():
+                    if offset >= first and time >= since and (entry := entry_of(fields, time)):
+                        waiting.append((offset, time, entry))
+            except MALFORMED:
+                metrics.ANSWERS["unreadable"].inc()

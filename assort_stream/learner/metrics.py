@@ -25,7 +25,9 @@ def _gauge(name: str, description: str) -> Gauge:
 
 
 FEEDBACK = by_outcome(
-    "feedback", "Feedback read, by outcome.", ("purchase", "seen", "repeated", "dead_letter")
+    "feedback",
+    "Feedback read, by outcome.",
+    ("purchase", "refund", "seen", "click", "repeated", "dead_letter"),
 )
 ORDERS = by_outcome(
     "orders", "Orders, by whether an answer was credited.", ("credited", "late", "unmatched")
@@ -33,11 +35,17 @@ ORDERS = by_outcome(
 ANSWERS = by_outcome(
     "answers",
     "Answers of learning placements, by what they taught.",
-    ("sold", "unsold", "unseen", "repeated", "outage", "unreadable"),
+    ("sold", "unsold", "unseen", "repeated", "outage", "late", "unreadable"),
 )
 VISITORS = Counter("assort_learner_visitors", "Visitors who joined an experiment.", registry=OWN)
+GIVEN_UP = by_outcome(
+    "given_up",
+    "What was not kept, since its table had ASSORT_LEARNER_MAX_ENTRIES entries.",
+    ("order", "answer", "session"),
+)
 FAILURES = Counter("assort_learner_failures", "Faults of Kafka or Redis.", registry=OWN)
 READY = _gauge("ready", "1 while /readyz says yes.")
+REDIS_FULL = _gauge("redis_full", "1 while Redis refuses the learner's writes for lack of memory.")
 HOLDING = _gauge("holding", "1 while answers are past their window, and wait for orders to come.")
 DELAY = _gauge("delay_seconds", "How long past its window the oldest uncounted answer is.")
 

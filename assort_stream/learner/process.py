@@ -12,7 +12,7 @@ import structlog
 from assort_stream import __version__
 from assort_stream.errors import Unavailable, one_line
 from assort_stream.learner import metrics
-from assort_stream.learner.loop import Station
+from assort_stream.learner.loop import Loop
 from assort_stream.runtime import health, logs
 from assort_stream.settings import Settings
 from assort_stream.store.connection import RedisConnection
@@ -20,7 +20,7 @@ from assort_stream.transport.readers import open_readers
 
 log = structlog.get_logger()
 
-_IDLE_SECONDS, _RETRY_SECONDS = 0.2, 2.0
+_IDLE_SECONDS, _RETRY_SECONDS = 0.25, 2.0
 _STALLED_SECONDS = 300
 _OUTSIDE_GROUP_SECONDS = 30  # longer than a rebalance that waits for a dead member
 
@@ -29,7 +29,6 @@ class Learner:
     def __init__(self, settings: Settings, stop: Event) -> None:
         self._settings, self._stop, self._beat_at = settings, stop, monotonic()
         self._not_ready_reason: str | None = "starting"
-        self._is_holding = False
 
     def failure(self) -> str | None:
         stalled = monotonic() - self._beat_at > _STALLED_SECONDS
@@ -57,7 +56,7 @@ class Learner:
         stack.enter_context(closing(redis))
         group = open_readers(settings, settings.learners_group, settings.assortments)
         readers, membership = stack.enter_context(group)
-        station = Station(settings, readers, stack)
+        loop = stack.enter_context(closing(Loop(settings, readers)))
         while not self._stop.is_set():
             self._beat_at = monotonic()
             if (owned := membership.partitions()) is None:
@@ -65,17 +64,9 @@ class Learner:
                     self._not_ready_reason = f"cannot join the group {settings.learners_group}"
                 continue
             with redis.client() as client:
-                is_busy, member_at = station.step(client, owned), monotonic()
-            self._not_ready_reason = None if station.is_current else f"replaying {settings.updates}"
-            self._report(station)
+                is_busy, member_at = loop.turn(client, owned), monotonic()
+            self._not_ready_reason = None if loop.is_current else f"replaying {settings.updates}"
             self._stop.wait(0 if is_busy else _IDLE_SECONDS)
-
-    def _report(self, station: Station) -> None:
-        metrics.DELAY.set(station.delay)
-        metrics.HOLDING.set(station.is_holding)
-        if station.is_holding and not self._is_holding:
-            log.warning("holding answers until orders come", topic=self._settings.feedback)
-        self._is_holding = station.is_holding
 
 
 def learn(settings: Settings, listener: socket.socket, stop: Event) -> None:

@@ -1,7 +1,8 @@
 """How far each partition has been counted. It is written with the counts, in one transaction."""
 
 from collections.abc import Collection
-from time import time
+from math import inf
+from time import monotonic, time
 from typing import Any
 
 from assort_stream.store.transaction import Transaction
@@ -9,6 +10,8 @@ from assort_stream.transport.records import KNOWN_TIMES, Record
 from assort_stream.transport.topics import Topic
 
 Marks = dict[int, tuple[int, float]]  # by partition: the next offset, and the time counted up to
+
+_HEARTBEAT_SECONDS = 1.0
 
 
 class Progress:
@@ -19,6 +22,12 @@ class Progress:
         fields = [self._field(number) for number in owned]
         stored = zip(owned, client.hmget(key, fields) if owned else (), strict=True)
         self.offsets = {number: int(offset) for number, offset in stored if offset}
+        self._committed_at = -inf
+
+    def is_due(self, marks: Marks) -> bool:
+        """Whether these are worth a write. While no record comes, only their times move."""
+        has_moved = any(self.offsets.get(number) != at for number, (at, _) in marks.items())
+        return has_moved or (bool(marks) and monotonic() - self._committed_at > _HEARTBEAT_SECONDS)
 
     def stage(self, transaction: Transaction, marks: Marks) -> None:
         """The transaction raises Fenced if another learner has counted these records meanwhile."""
@@ -28,14 +37,16 @@ class Progress:
 
     def committed(self, marks: Marks) -> None:
         self.offsets |= {number: offset for number, (offset, _) in marks.items()}
-
-    def counted_until(self, client: Any) -> float:
-        """The time up to which all learners together have counted every partition."""
-        fields = [f"until:{partition.partition}" for partition in self._topic.partitions]
-        return min(float(until or 0) for until in client.hmget(self._key, fields))
+        self._committed_at = monotonic()
 
     def _field(self, number: int) -> str:
         return f"offset:{self._topic.id}:{number}"
+
+
+def counted_until(client: Any, key: str, topic: Topic) -> float:
+    """The time up to which all learners together have counted every partition."""
+    fields = [f"until:{partition.partition}" for partition in topic.partitions]
+    return min(float(until or 0) for until in client.hmget(key, fields))
 
 
 def time_of(record: Record) -> float:

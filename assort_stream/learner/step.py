@@ -4,7 +4,9 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 from assort_stream.learner.definitions import Definitions
+from assort_stream.learner.runs import Runs
 from assort_stream.settings import Settings
+from assort_stream.store.keys import LearnedKeys
 from assort_stream.transport.readers import Readers
 from assort_stream.transport.topics import Topic
 
@@ -22,8 +24,10 @@ class Context:
     """What a step is made from."""
 
     settings: Settings
+    keys: LearnedKeys
     readers: Readers
-    definitions: Definitions
+    definitions: Definitions  # these two are brought up to date before each turn of the loop
+    runs: Runs
     answers: Share
     feedback: Share
 
@@ -44,7 +48,8 @@ class Step(Protocol):
         """Do a short stretch of work, and say whether more is ready. It must not wait for more.
 
         It is called about four times a second, and at once while any step has more to do. It may
-        raise Fenced, and any fault of Kafka's or of Redis's.
+        raise Fenced, and any fault of Kafka's or of Redis's. After RedisFull alone it is not made
+        anew, and must try the same work again.
         """
 
     def close(self) -> None: ...

@@ -35,13 +35,20 @@ _PAGE = """<!doctype html>
 <table>{rows}</table>
 {charts}
 <p>The first arm is the control. Revenue is all that a visitor bought after their first answer,
-shown or not. The intervals stay valid however often you look. Stopping at the first win still tends
-to overstate its size, and the first days may reflect novelty.</p>
+shown or not, less discounts and refunds. The intervals stay valid however often you look.
+Stopping at the first win still tends to overstate its size, and the first days may reflect
+novelty.</p>
 </html>
 """
 
 
+def headings_of(results: dict[str, Any]) -> list[str]:
+    """Refunds and clicks get a column once the shop sends them."""
+    return [*HEADINGS, *(heading for _, heading, _ in _extra_columns(results))]
+
+
 def table_rows(results: dict[str, Any]) -> list[list[str]]:
+    extras = _extra_columns(results)
     return [
         [
             arm["variant"],
@@ -51,6 +58,7 @@ def table_rows(results: dict[str, Any]) -> list[list[str]]:
             _money(arm["revenue_per_visitor"]),
             "control" if not number else "" if arm["uplift"] is None else f"{arm['uplift']:+.1%}",
             "{:+.1%} to {:+.1%}".format(*arm["interval"]) if arm.get("interval") else "",
+            *("" if arm[name] is None else format(arm[name], form) for name, _, form in extras),
         ]
         for number, arm in enumerate(results["arms"])
     ]
@@ -60,7 +68,11 @@ def status_of(results: dict[str, Any]) -> str:
     began = (
         f"The first visitor came at {moment(results['started'])}. " if results["started"] else ""
     )
-    return began + ("The split is in place." if results["running"] else "The split has ended.")
+    if results["running"]:
+        return began + "The split is in place."
+    return began + (
+        f"It ended at {moment(at)}." if (at := results.get("ended")) else "It has ended."
+    )
 
 
 def charts(results: dict[str, Any]) -> str:
@@ -87,9 +99,15 @@ def html_report(results: dict[str, Any]) -> str:
         name=escape(results["experiment"]),
         status=status_of(results),
         verdict="".join(f"<p><b>{escape(sentence)}</b></p>" for sentence in results["verdict"]),
-        rows=row(HEADINGS, "th") + "".join(row(cells, "td") for cells in table_rows(results)),
+        rows=row(headings_of(results), "th")
+        + "".join(row(cells, "td") for cells in table_rows(results)),
         charts=charts(results),
     )
+
+
+def _extra_columns(results: dict[str, Any]) -> list[tuple[str, str, str]]:
+    columns = ("refunded", "refunded", ",.2f"), ("click_rate", "click rate", ".2%")
+    return [each for each in columns if any(arm.get(each[0]) for arm in results["arms"])]
 
 
 def _money(amount: float) -> str:

@@ -8,13 +8,16 @@ from typing import Any
 import numpy as np
 
 from assort_stream.errors import BadInput
+from assort_stream.learner.definitions import kind_of
 from assort_stream.messages.updates import Item, Placement
 from assort_stream.models.evidence import TIMES_BOUGHT, TIMES_SHOWN, Evidence
 from assort_stream.models.posterior import FactorPosterior
 from assort_stream.ops.catalog_view import CatalogView
 from assort_stream.settings import Connection
+from assort_stream.store.clicks import read_counts
 from assort_stream.store.connection import RedisConnection
 from assort_stream.store.evidence import StoredEvidence
+from assort_stream.store.experiments import all_experiments
 from assort_stream.store.keys import LearnedKeys, RunKind
 from assort_stream.store.transaction import replace_run
 
@@ -30,7 +33,27 @@ def names_of(settings: Connection, view: CatalogView, kind: RunKind) -> list[str
     """The placements that learn, or that split, and those that once did and still have results."""
     with learned_data(settings) as (client, keys):
         stored = {run.placement for run in keys.read_runs(client).values() if run.kind == kind}
-    return sorted(stored | {p.id for p in view.all(Placement).values() if _kind_of(p) == kind})
+        if kind == "split":
+            stored |= {each.run.placement for each in all_experiments(client, keys)}
+    return sorted(stored | {p.id for p in view.all(Placement).values() if kind_of(p) == kind})
+
+
+def click_rates(settings: Connection) -> dict[str, dict[str, Any]]:
+    """By placement: the last week's answers that showed something, and those that were clicked."""
+    with learned_data(settings) as (client, keys):
+        return _click_rates(client, keys)
+
+
+def _click_rates(client: Any, keys: LearnedKeys) -> dict[str, dict[str, Any]]:
+    return {
+        name: {
+            "answers": answers,
+            "clicked": counts["clicked"],
+            "click_rate": counts["clicked"] / answers,
+        }
+        for name, counts in sorted(read_counts(client, keys).items())
+        if (answers := counts["answers"])
+    }
 
 
 def learned_state(
@@ -41,7 +64,7 @@ def learned_state(
     `scale` multiplies every loaded weight, and an item's `factor` comes on top of that.
     """
     placement = view.get(Placement, name)
-    learn = placement.learn if placement and _kind_of(placement) == "learn" else None
+    learn = placement.learn if placement and kind_of(placement) == "learn" else None
     with learned_data(settings) as (client, keys):
         run = keys.read_run(client, "learn", name)
         if not (run or learn):
@@ -49,6 +72,7 @@ def learned_state(
         stored = StoredEvidence(keys, run) if run else None
         if stored:
             stored.refresh(client)
+        clicks = _click_rates(client, keys).get(name, {})
     evidence = stored.evidence if stored else Evidence()
     posterior, totals = FactorPosterior.fit(*evidence.counts()), evidence.totals
     factors, spread = posterior.means / posterior.prior_mean, posterior.shapes**-0.5
@@ -73,6 +97,7 @@ def learned_state(
         "answers": totals.answers,
         "purchases": totals.purchases,
         "purchase_rate": 1 - unsold / totals.answers if totals.answers else None,
+        "click_rate": clicks.get("click_rate"),
         "newest_answer": totals.time or None,
         "scale": posterior.prior_mean,
         "items_tried": len(factors),
@@ -81,14 +106,10 @@ def learned_state(
     }
 
 
-def reset(settings: Connection, kind: RunKind, name: str) -> None:
+def reset(settings: Connection, name: str) -> None:
     """Forget everything, and count only the answers from now on."""
     with learned_data(settings) as (client, keys):
-        while run := keys.read_run(client, kind, name):
+        while run := keys.read_run(client, "learn", name):
             if replace_run(client, keys, run, run.restarted(time())):
                 return
     raise BadInput(f"no learner has counted anything for {name!r}, so there is nothing to reset")
-
-
-def _kind_of(placement: Placement) -> RunKind | None:
-    return "split" if placement.split else "learn" if placement.learn else None

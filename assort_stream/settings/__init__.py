@@ -118,6 +118,9 @@ class Settings(ApiSettings, Connection):
     loss_sample_rate: float = setting(
         0.01, "The share of Annoy's answers to check against the exact index.", ge=0, le=1
     )
+    learner_max_entries: int = setting(
+        2_000_000, "The most entries in any one of the learner's tables in Redis.", ge=1
+    )
     log_format: Literal["auto", "json", "console"] = setting(
         "auto", "auto is console on a terminal and JSON elsewhere."
     )

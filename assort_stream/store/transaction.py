@@ -1,6 +1,6 @@
 """Writes to Redis that all happen, or none, and only if what they rest on is unchanged."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import msgpack
@@ -26,6 +26,14 @@ for _, write in ipairs(writes) do
 end
 return 0
 """
+# One packed argument and one packed reply cost the client far less than thousands of each.
+_READ_SCRIPT = """
+local command, found = ARGV[1], {}
+for at, field in ipairs(cmsgpack.unpack(ARGV[2])) do
+    found[at] = redis.call(command, KEYS[1], field) or ""
+end
+return cmsgpack.pack(found)
+"""
 _MOST_ARGUMENTS = 2_000  # Lua unpacks at most 8,000. It is even, so that no pair is parted.
 
 Value = str | bytes | int | float
@@ -49,6 +57,7 @@ class Transaction:
         self._fences: list[_Check] = []
         self._checks: list[_Check] = []
         self._writes: list[tuple[str, int, list[bytes]]] = []
+        self._counts: list[Callable[[], object]] = []
 
     def fence(self, key: str, field: Value, value: Value | None) -> None:
         """Unless the hash's field has this value, `commit` raises Fenced."""
@@ -70,6 +79,10 @@ class Transaction:
     def delete(self, key: str) -> None:
         self._writes.append(("UNLINK", self._number(key), []))
 
+    def on_commit(self, count: Callable[[], object]) -> None:
+        """Call this once it is written, as a metric must be."""
+        self._counts.append(count)
+
     def commit(self, client: Any) -> bool:
         """Whether it was written. Raises Fenced or RedisFull."""
         writes = self._writes
@@ -83,10 +96,22 @@ class Transaction:
             raise RedisFull("Redis has reached its maxmemory") from None
         if 0 < failed <= len(self._fences):
             raise Fenced
+        for count in () if failed else self._counts:
+            count()
         return not failed
 
     def _number(self, key: str) -> int:
         return self._keys.setdefault(key, len(self._keys) + 1)
+
+
+def read_many(
+    client: Any, key: str, fields: Sequence[str | bytes], command: str = "HGET"
+) -> list[bytes]:
+    """Each field's value, which is empty where there is none."""
+    if not fields:
+        return []
+    packed = client.eval(_READ_SCRIPT, 1, key, command, msgpack.packb(fields, use_bin_type=False))
+    return list(msgpack.unpackb(packed, raw=True))
 
 
 def replace_run(client: Any, keys: LearnedKeys, old: Run | None, new: Run) -> bool:

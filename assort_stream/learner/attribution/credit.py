@@ -1,7 +1,7 @@
 """Crediting purchases to the answers that showed them."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
 from typing import Literal, NamedTuple
@@ -11,7 +11,9 @@ import numpy as np
 
 from assort_stream.limits import MAX_NUMBER
 from assort_stream.messages.base import Fields
+from assort_stream.messages.fields import customer_key
 from assort_stream.models.evidence import NOTHING, Observations
+from assort_stream.store.keys import digest_of
 
 # An order may be stamped this long before its answer, since the two come from different clocks.
 EARLY_SECONDS = 30.0
@@ -26,18 +28,31 @@ class Shown(NamedTuple):
     time: float
     session_id: str
     event_id: str
-    items: list[str]
-    exposures: list[float]  # the items', then that of buying nothing
+    items: list[str]  # whose evidence each slot adds to
+    exposures: list[float]  # the slots', then that of buying nothing
+    by_group: bool = False  # `items` are products, and any of their variants counts
+    aliases: tuple[str, ...] = ()  # where its visitor's orders without a session are filed
 
     @classmethod
     def of(cls, fields: Fields, time: float) -> "Shown":
         """Raises LookupError, TypeError or ValueError for an answer that no worker would write."""
-        items, exposures = fields["items"], fields["learning"]["exposures"]
+        learning = fields["learning"]
+        products = learning.get("keys") or fields.get("groups")
+        items, exposures = products or fields["items"], learning["exposures"]
         are_ids = type(items) is list and all(items) and "".join(items)
         are_amounts = min(exposures) >= 0 and sum(exposures) <= MAX_NUMBER
         if not (are_ids and are_amounts and len(exposures) == len(items) + 1):
             raise ValueError
-        return cls(time, str(fields["session_id"]), str(fields["event_id"]), items, exposures)
+        cookie, customer = fields.get("visitor_id"), fields.get("customer_id")
+        aliases = aliases_of(cookie, customer) if cookie or customer else ()
+        session, event = str(fields["session_id"]), str(fields["event_id"])
+        return cls(time, session, event, items, exposures, bool(products), aliases)
+
+
+def aliases_of(cookie: str | None, customer: str | None) -> tuple[str, ...]:
+    """What stands for the session of an order that names none. The customer comes first."""
+    ids = ("customer", customer and customer_key(customer)), ("visitor", cookie)
+    return tuple(f"\0{digest_of(kind, name).hex()}" for kind, name in ids if name)
 
 
 @dataclass(slots=True)
@@ -51,7 +66,8 @@ class Order:
 @dataclass(slots=True)
 class SessionFeedback:
     orders: list[Order] = field(default_factory=list)
-    seen: dict[str, float] = field(default_factory=dict)  # when, by event id
+    # When, by event id. A click is filed here too, under its event id, a zero and its item.
+    seen: dict[str, float] = field(default_factory=dict)
 
     @classmethod
     def decode(cls, value: bytes | None) -> "SessionFeedback":
@@ -60,22 +76,40 @@ class SessionFeedback:
 
     def encode(self) -> bytes:
         orders = [(o.time, o.items, o.fate, o.is_counted) for o in self.orders]
-        seen = dict(list(self.seen.items())[-_MOST_PER_SESSION:])
+        seen = self.seen and dict(list(self.seen.items())[-_MOST_PER_SESSION:])
         return bytes(msgpack.packb((orders[-_MOST_PER_SESSION:], seen)))
 
-    def credit(self, answer: Shown, deadline: float) -> set[str]:
-        """Take the items that this answer sold. However many were bought, each counts once."""
+    def add_click(self, event_id: str, item: str, time: float) -> None:
+        self.seen |= {event_id: time, f"{event_id}\0{item}": time}
+
+    def clicked_in(self, event_id: str) -> list[str]:
+        start = f"{event_id}\0"
+        return [name.removeprefix(start) for name in self.seen if name.startswith(start)]
+
+    def credit(
+        self, time: float, deadline: float, slots: Collection[str], groups: Mapping[str, str]
+    ) -> set[str]:
+        """Take what an answer at this time sold. However many were bought, a slot counts once.
+
+        An item that is in `groups` stands for its group.
+        """
         sold: set[str] = set()
         for order in self.orders:
-            shared = set(answer.items).intersection(order.items)
-            if not shared or order.time < answer.time - EARLY_SECONDS:
+            shared = {slot for item in order.items if (slot := groups.get(item, item)) in slots}
+            if not shared or order.time < time - EARLY_SECONDS:
                 continue
             if order.time > deadline:
                 order.fate = "late" if order.fate == "unmatched" else order.fate
             elif shared := shared - sold:
-                order.items = [item for item in order.items if item not in shared]
+                order.items = [item for item in order.items if groups.get(item, item) not in shared]
                 order.fate, sold = "credited", sold | shared
         return sold
+
+    def drop_credited(self) -> int:
+        """Drop the orders that have nothing left to credit. Returns how many were not counted."""
+        done = sum(not (order.items or order.is_counted) for order in self.orders)
+        self.orders = [order for order in self.orders if order.items]
+        return done
 
     def count_until(self, time: float) -> Counter[Fate]:
         """The fates of the orders up to this time that were not counted before."""
@@ -84,11 +118,34 @@ class SessionFeedback:
             order.is_counted = True
         return Counter(order.fate for order in due)
 
-    def next_due(self) -> float:
-        """When its next order is to be counted, or else when no answer can need it any more."""
-        if waiting := [order.time for order in self.orders if not order.is_counted]:
-            return min(waiting)
-        return max([*(order.time for order in self.orders), *self.seen.values()]) + EARLY_SECONDS
+    def next_due(self) -> float | None:
+        """When its next order is to be counted."""
+        return min([order.time for order in self.orders if not order.is_counted], default=None)
+
+    def newest(self) -> float:
+        return max([0.0, *(order.time for order in self.orders), *self.seen.values()])
+
+
+def sales_of(
+    answer: Shown,
+    deadline: float,
+    found: Mapping[str, SessionFeedback],
+    groups: Mapping[str, str],
+    needs_click: bool,
+) -> set[str]:
+    """The slots that an answer sold, which are taken out of the feedback that was `found`."""
+    own, sold = found.get(answer.session_id), set[str]()
+    if not (own or answer.aliases):
+        return sold
+    groups, slots = groups if answer.by_group else {}, set(answer.items)
+    if needs_click:
+        slots &= (
+            {groups.get(item, item) for item in own.clicked_in(answer.event_id)} if own else sold
+        )
+    for feedback in (own, *map(found.get, answer.aliases)):
+        if feedback:
+            sold |= feedback.credit(answer.time, deadline, slots - sold, groups)
+    return sold
 
 
 def observe(answers: Sequence[Shown], sold: Sequence[set[str]]) -> Observations:

@@ -1,17 +1,12 @@
 """Recognising an answer that was delivered twice."""
 
 from collections.abc import Sequence
-from hashlib import blake2b
 
 import numpy as np
 from numpy.typing import NDArray
 
 BLOCKS, _BLOCK = 100, 250  # it is stored a block at a time
 _DIGEST = np.dtype("<u8")
-
-
-def digest_of(*ids: str) -> bytes:
-    return blake2b("\0".join(ids).encode(errors="replace"), digest_size=8).digest()
 
 
 class RecentAnswers:

@@ -1,16 +1,23 @@
 """Feedback by session, which waits in Redis for the answers that it belongs to."""
 
-from collections import Counter
 from collections.abc import Iterable
+from time import time
 from typing import Any
 
-from assort_stream.learner import metrics
-from assort_stream.learner.attribution.credit import Fate, SessionFeedback
+from assort_stream.learner.attribution.credit import (
+    EARLY_SECONDS,
+    Order,
+    SessionFeedback,
+    aliases_of,
+)
+from assort_stream.learner.feedback.batch import FeedbackBatch
+from assort_stream.learner.progress import counted_until
+from assort_stream.learner.step import Context
+from assort_stream.store.guests import guests_among
 from assort_stream.store.keys import LearnedKeys
-from assort_stream.store.transaction import Transaction, Value
+from assort_stream.store.transaction import Transaction, Value, read_many
 
-_ORDER_MEMORY_SECONDS = 7 * 24 * 3600  # for how long a repeated order is recognised
-_EXPIRED_AT_ONCE = 2_000
+_GRACE_SECONDS = 300.0  # for which feedback outlasts its use, in case an answer is published late
 
 
 class SessionEdits:
@@ -18,9 +25,12 @@ class SessionEdits:
 
     def __init__(self, client: Any, keys: LearnedKeys, sessions: Iterable[str]) -> None:
         self._keys, names = keys, list(set(sessions))
-        values = client.hmget(keys.sessions, names) if names else ()
+        values = read_many(client, keys.sessions, names)
         self._read = {name: value for name, value in zip(names, values, strict=True) if value}
         self.found = {name: SessionFeedback.decode(value) for name, value in self._read.items()}
+
+    def of(self, session: str) -> SessionFeedback:
+        return self.found.get(session) or self.found.setdefault(session, SessionFeedback())
 
     def stage(self, transaction: Transaction) -> None:
         """Write what has changed, on condition that no other learner has changed it too."""
@@ -28,14 +38,16 @@ class SessionEdits:
         values: list[Value] = []
         dues: list[Value] = []
         gone: list[Value] = []
+        expiry = time() + _GRACE_SECONDS
         for name in self._read.keys() | self.found.keys():
             feedback, before = self.found.get(name), self._read.get(name)
-            if (value := feedback.encode() if feedback else None) == before:
+            value = feedback.encode() if feedback and (feedback.orders or feedback.seen) else None
+            if value == before:
                 continue
             expected[name] = before
             if feedback and value:
                 values += name, value
-                dues += feedback.next_due(), name
+                dues += feedback.next_due() or expiry, name
             else:
                 gone.append(name)
         keys = self._keys
@@ -46,27 +58,39 @@ class SessionEdits:
         transaction.write("ZREM", keys.expiry, gone)
 
 
-def expire(client: Any, keys: LearnedKeys, until: float) -> bool:
-    """Count the fates of orders, and drop the feedback that no answer after `until` can need.
+def settled_until(client: Any, context: Context) -> float:
+    """The time up to which the answers of every learning placement are settled."""
+    keys, topic = context.keys, context.answers.topic
+    runs = context.runs.learning
+    return min(
+        [time(), *(max(counted_until(client, keys.state(r.run), topic), r.since) for r in runs)]
+    )
 
-    Returns whether there is more to do.
-    """
-    client.zremrangebyscore(keys.orders, "-inf", until - _ORDER_MEMORY_SECONDS)
-    due = [
-        name.decode() for name in client.zrangebyscore(keys.expiry, 0, until, 0, _EXPIRED_AT_ONCE)
-    ]
-    if not due:
-        return False
-    edits, transaction, fates = SessionEdits(client, keys, due), Transaction(), Counter[Fate]()
-    lost = list(set(due) - edits.found.keys())  # Redis has evicted them, or someone deleted them
-    transaction.expect(keys.sessions, dict.fromkeys(lost))
-    transaction.write("ZREM", keys.expiry, lost)
-    for name, feedback in list(edits.found.items()):
-        fates += feedback.count_until(until)
-        if feedback.next_due() <= until:
-            del edits.found[name]
+
+def file_by_session(
+    client: Any, context: Context, batch: FeedbackBatch, transaction: Transaction
+) -> None:
+    """Keep as much of the batch as some learning placement will look for."""
+    rules = [each.learn for each in context.runs.learning]
+    seen = batch.seen if any(learn.only_seen for learn in rules) else []
+    clicks = batch.clicks if any(r.only_seen or r.credit == "clicked" for r in rules) else []
+    if not (rules and (batch.orders or seen or clicks)):
+        return
+    homeless = (order.customer_id for _, order in batch.orders if not order.session_id)
+    guests, orders = guests_among(client, context.settings, homeless), []
+    late_before = settled_until(client, context) - EARLY_SECONDS
+    for at, order in batch.orders:
+        customer = None if order.customer_id in guests else order.customer_id
+        if name := order.session_id or next(iter(aliases_of(order.visitor_id, customer)), None):
+            items = list({line.id: None for line in order.goods})
+            orders.append((name, Order(at, items, "late" if at < late_before else "unmatched")))
+    sessions = [*(name for name, _ in orders), *(each.session_id for _, each in seen)]
+    sessions += [each.session_id for _, each in clicks]
+    edits = SessionEdits(client, context.keys, sessions)
+    for name, filed in orders:
+        edits.of(name).orders.append(filed)
+    for at, view in seen:
+        edits.of(view.session_id).seen[view.event_id] = at
+    for at, click in clicks:
+        edits.of(click.session_id).add_click(click.event_id, click.item, at)
     edits.stage(transaction)
-    if transaction.commit(client):
-        for fate, count in fates.items():
-            metrics.ORDERS[fate].inc(count)
-    return len(due) == _EXPIRED_AT_ONCE

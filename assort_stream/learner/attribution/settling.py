@@ -6,9 +6,9 @@ from math import inf
 from typing import Any
 
 from assort_stream.learner import metrics
-from assort_stream.learner.answers import Tracker
-from assort_stream.learner.attribution.credit import SessionFeedback, Shown, observe
-from assort_stream.learner.attribution.repeats import BLOCKS, RecentAnswers, digest_of
+from assort_stream.learner.answers import AnswerQueue
+from assort_stream.learner.attribution.credit import EARLY_SECONDS, Shown, observe, sales_of
+from assort_stream.learner.attribution.repeats import BLOCKS, RecentAnswers
 from assort_stream.learner.attribution.sessions import SessionEdits
 from assort_stream.learner.attribution.windows import (
     BACKLOG_ORDERS,
@@ -16,73 +16,68 @@ from assort_stream.learner.attribution.windows import (
     OutageGuard,
     Timeline,
 )
+from assort_stream.learner.runs import LearningRun
+from assort_stream.learner.step import Context
 from assort_stream.messages.base import Fields
-from assort_stream.messages.learning import Learn
 from assort_stream.store.evidence import StoredEvidence
-from assort_stream.store.transaction import Value
+from assort_stream.store.keys import digest_of
+from assort_stream.store.transaction import Transaction, Value
 
 _MOST_ORDERS = 10_000  # whose times are read at once
 _STEPS_PER_HALF_LIFE = 32  # answers that are counted together fade together
 _MERGE_TRIES = 5
-_STALE_SECONDS = 3.0
-_NO_FEEDBACK = SessionFeedback()
 
 _Closed = tuple[Shown, float, float | None]  # with its deadline, and the silence that it lies in
 
 
-class Settler(Tracker[Shown]):
-    field = "learning"
+class OpenWindows(AnswerQueue[Shown]):
+    """One placement's answers, each waiting for the end of its attribution window."""
 
-    def __init__(self, *arguments: Any) -> None:
-        super().__init__(*arguments)
-        self._learn = self.definition.placement.learn or Learn()
+    def __init__(self, client: Any, context: Context, learning: LearningRun) -> None:
+        super().__init__(client, context, learning.run, learning.since)
+        self.learning, self._learn = learning, learning.learn
+        self._groups = context.definitions.groups
         self._stored, self._guard = StoredEvidence(self.keys, self.run), OutageGuard()
         self._recent: dict[int, RecentAnswers] = {}
 
     def entry_of(self, fields: Fields, time: float) -> Shown | None:
-        return (
-            Shown.of(fields, time)
-            if fields["learning"]["placement"] == self.run.placement
-            else None
-        )
+        is_own = fields["learning"]["placement"] == self.run.placement
+        return Shown.of(fields, time) if is_own else None
 
-    def settle(self, client: Any, clock: FeedbackClock) -> None:
-        """Count the answers whose windows have closed."""
+    def settle(self, client: Any, clock: FeedbackClock) -> int:
+        """Count some of the answers whose windows have closed. Returns how many there were."""
         closed = self._closed(client, clock)
         taken = {number: len(answers) for number, answers in closed.items()}
-        outcomes = Counter[str]()
+        if not self.progress.is_due(marks := self.marks_past(taken)):
+            return 0
         fresh, rings, ring_writes = self._without_repeats(client, closed)
-        outcomes["repeated"] = sum(taken.values()) - len(fresh)
-        edits = SessionEdits(client, self.keys, (answer.session_id for answer, _, _ in fresh))
-        if fresh:
-            self._stored.refresh(client)
-        answers, sold = self._credit(fresh, edits, outcomes)
+        outcomes = Counter(repeated=sum(taken.values()) - len(fresh))
+        names = (name for answer, _, _ in fresh for name in (answer.session_id, *answer.aliases))
+        edits = SessionEdits(client, self.keys, names)
+        answers, sold = self._credit(client, fresh, edits, outcomes) if fresh else ([], [])
+        credited = sum(feedback.drop_credited() for feedback in edits.found.values())
         news = observe(answers, sold) if answers else None
         for _ in range(_MERGE_TRIES):
-            transaction, marks = self.begin(taken)
+            transaction, half_life = Transaction(), self._learn.half_life_seconds
+            transaction.expect(self.keys.runs, {self.run.name: self.run.encode()})
+            self.progress.stage(transaction, marks)
             edits.stage(transaction)
             transaction.write("HSET", self.keys.arrivals(self.run), ring_writes)
-            if news:
-                change = (
-                    news.items,
-                    *self._stored.evidence.after(news, self._learn.half_life_seconds),
-                )
+            change = (news.items, *self._stored.evidence.after(news, half_life)) if news else None
+            if change:
                 self._stored.stage(transaction, *change)
             if transaction.commit(client):
                 self.committed(marks)
                 self._recent |= rings
-                if news:
+                if change:
                     self._stored.committed(*change)
                 for outcome, count in outcomes.items():
                     metrics.ANSWERS[outcome].inc(count)
+                metrics.ORDERS["credited"].inc(credited)
                 break
             if not self._stored.refresh(client):  # so it was a session that another learner changed
                 break
-        window, oldest = self._learn.window_seconds, self.oldest()
-        # After a halt, a short half-life lets each step take only a few of many that are due.
-        self.has_more |= bool(
-            closed and oldest and oldest + window < clock.read_to - _STALE_SECONDS
-        )
+        return sum(taken.values())
 
     def _closed(self, client: Any, clock: FeedbackClock) -> dict[int, list[_Closed]]:
         window, oldest = self._learn.window_seconds, self.oldest()
@@ -135,16 +130,24 @@ class Settler(Tracker[Shown]):
         return fresh, rings, writes
 
     def _credit(
-        self, closed: list[_Closed], edits: SessionEdits, outcomes: Counter[str]
+        self, client: Any, closed: list[_Closed], edits: SessionEdits, outcomes: Counter[str]
     ) -> tuple[list[Shown], list[set[str]]]:
         """The answers that count, and what each sold."""
+        self._stored.refresh(client)
+        # An answer that came after its orders may have expired must not pass for one unsold.
+        expired = float(client.hget(self.keys.feedback, "expired") or -inf) + EARLY_SECONDS
+        found, only_seen = edits.found, self._learn.only_seen
+        needs_click = self._learn.credit == "clicked"
         by_silence: dict[float | None, list[tuple[Shown, set[str]]]] = defaultdict(list)
         for answer, deadline, silence in closed:
-            feedback = edits.found.get(answer.session_id, _NO_FEEDBACK)
-            if self._learn.only_seen and answer.event_id not in feedback.seen:
+            own = found.get(answer.session_id)
+            if answer.time <= expired:
+                outcomes["late"] += 1
+            elif only_seen and not (own and answer.event_id in own.seen):
                 outcomes["unseen"] += 1
             else:
-                by_silence[silence].append((answer, feedback.credit(answer, deadline)))
+                sold = sales_of(answer, deadline, found, self._groups, needs_click)
+                by_silence[silence].append((answer, sold))
         counted, totals = [], self._stored.evidence.totals
         for silence, group in by_silence.items():
             sales = sum(bool(sold) for _, sold in group)

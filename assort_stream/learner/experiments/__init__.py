@@ -1,1 +1,1 @@
-"""Enrolling visitors in experiments, booking their orders, and the statistics."""
+"""Enrolling visitors in experiments, keeping their orders, and the statistics."""

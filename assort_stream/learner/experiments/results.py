@@ -1,7 +1,6 @@
 """From an experiment's visitors and sales to its results, as plain data."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from math import floor, log2
 from typing import Any
 
 import numpy as np
@@ -20,15 +19,8 @@ SALE = np.dtype([("visitor", "<u8"), ("arm", "u1"), ("time", "<f8"), ("revenue",
 Sales = NDArray[np.void]
 Arrivals = Mapping[tuple[int, float], int]  # new visitors, by arm and by the start of a period
 
-_PERIODS_PER_DOUBLING = 512
 _POINTS = 40
 _RESULTS = {1: "better", -1: "worse", 0: "undecided"}
-
-
-def period_of(time: float, since: float) -> float:
-    """Periods lengthen as an experiment ages, so that a year has only thousands of them."""
-    length = 2.0 ** floor(log2(max((time - since) / _PERIODS_PER_DOUBLING, 0.25)))
-    return time // length * length
 
 
 def analyse(arms: Sequence[Arm], arrivals: Arrivals, sales: Sales) -> dict[str, Any]:

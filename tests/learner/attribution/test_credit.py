@@ -1,9 +1,10 @@
 import pytest
 
 from assort_stream.learner.attribution.credit import Order, SessionFeedback, Shown, observe
-from assort_stream.learner.attribution.repeats import BLOCKS, RecentAnswers, digest_of
+from assort_stream.learner.attribution.repeats import BLOCKS, RecentAnswers
 from assort_stream.learner.attribution.windows import FeedbackClock, OutageGuard, Timeline
 from assort_stream.models.evidence import NOTHING, Totals
+from assort_stream.store.keys import digest_of
 
 
 def shown(time, items="ab"):
@@ -14,7 +15,7 @@ def test_a_purchased_item_is_credited_to_one_answer_within_the_window():
     orders = [Order(105, list("az")), Order(106, ["a"]), Order(200, ["b"]), Order(10, ["b"])]
     feedback, credits = SessionFeedback(orders), []
     for time in (100, 101, 102):
-        credits.append(feedback.credit(shown(time), time + 10))
+        credits.append(feedback.credit(time, time + 10, "ab", {}))
         feedback = SessionFeedback.decode(feedback.encode())
     assert credits == [{"a"}, {"a"}, set()]
     assert feedback.count_until(300) == {"credited": 2, "late": 1, "unmatched": 1}

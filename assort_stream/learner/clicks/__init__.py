@@ -1,0 +1,1 @@
+"""Counting how often the answers of each placement and arm are clicked."""

@@ -1,0 +1,1 @@
+"""Reading the feedback topic once, for all the jobs that wait for answers."""
