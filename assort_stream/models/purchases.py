@@ -15,8 +15,17 @@ from typing import Self
 
 import msgpack
 
+from assort_stream.messages.feedback import Purchase
+
 MOST_PURCHASES = 1_000  # that are kept for one customer
 _FULL_WEIGHT_ITEMS = 30  # the items of a larger order share the weight of so many
+_MOST_AHEAD_SECONDS = 86_400  # more than any time zone explains
+
+
+def time_of_order(order: Purchase, sent_at: float) -> float:
+    """Its `ordered_at`, unless that is missing or lies well after the record's own timestamp."""
+    stated = order.time(sent_at)
+    return sent_at if stated > sent_at + _MOST_AHEAD_SECONDS else stated
 
 
 @dataclass(slots=True)

@@ -124,6 +124,7 @@ class Model(NamedTuple):
     purchases: Purchases = NO_PURCHASES  # from the feedback topic, oldest first
     bought: Purchases = NO_PURCHASES  # in the log: each item's latest
     now: float = -inf  # the shop's clock, which orders move
+    required: Sequence[SparseWeights] = ()  # the records of required items, for a fallback
 
     @property
     def sizes(self) -> tuple[str, ...]:

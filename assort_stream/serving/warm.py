@@ -3,6 +3,7 @@
 import numpy as np
 
 from assort_stream.catalog.vocabulary import Vocabulary
+from assort_stream.models import trend
 from assort_stream.models.packed import PackedReader
 from assort_stream.serving import pricing
 from assort_stream.solver.optimizer import Optimizer
@@ -25,6 +26,7 @@ def warm_kernels() -> None:
     items_of(sets.groups, sets.positions, start[:1])
     annoy.warm(sets)
     pricing.warm()
+    trend.warm()
     (vocabulary := Vocabulary()).add("item")
     PackedReader(vocabulary).read([b""], with_scale=True)
     Shortlists(ones).get(ones, 1, EVERY_THRESHOLD)

@@ -16,7 +16,7 @@ _READS_PER_TRIP = 5_000
 
 def erase(connection: RedisConnection, prefix: str, customer: str) -> None:
     """Delete their model and their purchases. It is safe to repeat."""
-    transaction = Transaction()
+    transaction = Transaction(frees=True)
     stage_erasures(transaction, OrderKeys(prefix), {customer_digest(customer): time()})
     with connection.client() as client:
         transaction.commit(client)
@@ -26,7 +26,6 @@ def erase(connection: RedisConnection, prefix: str, customer: str) -> None:
 
 
 def stage_erasures(transaction: Transaction, keys: OrderKeys, times: Mapping[bytes, float]) -> None:
-    """It deletes before it writes, which a full Redis allows."""
     if times:
         transaction.write("HDEL", keys.purchases, list(times))
         transaction.write("ZREM", keys.buyers, list(times))
@@ -38,7 +37,7 @@ def erased_at(
     connection: RedisConnection, prefix: str, customers: Iterable[str]
 ) -> dict[str, float]:
     """When each of these was erased, for those who were."""
-    keys, found, rest = OrderKeys(prefix), {}, iter(customers)
+    keys, found, rest = OrderKeys(prefix), dict[str, float](), iter(customers)
     with connection.client() as client:
         while client.exists(keys.erased) and (some := list(islice(rest, _READS_PER_TRIP))):
             digests = list(map(customer_digest, some))

@@ -17,6 +17,14 @@ LOG_BYTES = 32 << 20  # the oldest chunks beyond this are dropped
 _CHUNK_OVERHEAD = 120  # what Redis spends on an entry of a sorted set
 _BYTES_PER_TRIP = 1 << 20
 _START = struct.Struct("<Q")  # opens a chunk: the place in the log at which it starts
+# ZMSCORE would need Redis 6.2.
+_MEMBERS = """
+local found = {}
+for _, member in ipairs(ARGV) do
+    if redis.call("ZSCORE", KEYS[1], member) then found[#found + 1] = member end
+end
+return found
+"""
 
 
 class OrderKeys:
@@ -33,7 +41,10 @@ class OrderKeys:
 
 
 class LogRewound(Exception):
-    """The log no longer continues what was read: Redis was emptied, or restored from a copy."""
+    """Redis was emptied or restored from a copy, or the log was trimmed past what was read."""
+
+    def __init__(self) -> None:
+        super().__init__("the log of orders no longer continues what was read of it")
 
 
 class LogReader:
@@ -72,15 +83,22 @@ class LogWriter:
         self._log_id, end, self._version = client.hmget(keys.state, ["log", "end", "version"])
         self._end = int(end or 0)
 
+    def guard(self, transaction: Transaction) -> None:
+        transaction.expect(self._keys.state, {"version": self._version})
+
     def stage(self, transaction: Transaction, lines: TrendLines) -> None:
         keys = self._keys
-        transaction.expect(keys.state, {"version": self._version})
+        self.guard(transaction)
         transaction.write("HINCRBY", keys.state, ["version", 1])
         if lines.order_times:
             end = _end_of(chunk := _START.pack(self._end) + lines.encode())
             transaction.write("HSET", keys.state, ["log", self._log_id or uuid4().hex, "end", end])
             transaction.write("ZADD", keys.log, [end, chunk])
             transaction.write("ZREMRANGEBYSCORE", keys.log, ["-inf", end - LOG_BYTES])
+
+
+def already_followed(client: Any, keys: OrderKeys, orders: list[bytes]) -> set[bytes]:
+    return set(client.eval(_MEMBERS, 1, keys.followed, *orders)) if orders else set()
 
 
 def orders_since(connection: RedisConnection, prefix: str, through: float | None) -> int:
@@ -92,7 +110,7 @@ def orders_since(connection: RedisConnection, prefix: str, through: float | None
 
 def forget_orders(client: Any, keys: OrderKeys) -> None:
     """Drop the trend and all purchases, and go on from the next order. It works on a full Redis."""
-    transaction = Transaction()
+    transaction = Transaction(frees=True)
     for key in (keys.log, keys.followed, keys.purchases, keys.buyers):
         transaction.delete(key)
     transaction.write("HDEL", keys.state, ["log", "end"])

@@ -6,11 +6,13 @@ from typing import Any, Self
 
 import redis
 
-from assort_stream.errors import BadInput, Unavailable
+from assort_stream.errors import BadInput, Unavailable, one_line
 from assort_stream.limits import MAX_RECORD_BYTES
+from assort_stream.messages.fields import customer_digest
 from assort_stream.messages.records import RecordKind, Stored
 from assort_stream.settings import Connection
 from assort_stream.store.connection import RedisConnection
+from assort_stream.store.orders import OrderKeys
 
 _WRITES_PER_TRIP = 500
 _BYTES_PER_TRIP = 8 << 20
@@ -23,6 +25,7 @@ def record_key(prefix: str, kind: RecordKind, name: str) -> str:
 class ModelStore:
     def __init__(self, connection: RedisConnection, prefix: str) -> None:
         self.connection, self.prefix = connection, prefix
+        self._purchases_key = OrderKeys(prefix).purchases
         self._watch: Any = None
         self._watched: Set[str] = set()
         self._in_use: set[str] = set()  # segments that were read, and are still being watched
@@ -36,31 +39,33 @@ class ModelStore:
     def key(self, kind: RecordKind, name: str) -> str:
         return record_key(self.prefix, kind, name)
 
-    def read(self, wanted: Mapping[RecordKind, Sequence[str]]) -> list[Stored]:
-        """Small records, in the order given. One round trip, or one to each node of a cluster.
+    def read(
+        self, wanted: Mapping[RecordKind, Sequence[str]], purchases_of: Sequence[str] = ()
+    ) -> list[Stored]:
+        """Small records in the order given, and then what learners keep of these customers.
 
-        A key of another Redis type gives BadInput, and on a single server costs a second trip.
+        It takes one round trip, or one to each node of a cluster. A key of another Redis type
+        gives BadInput, and on a single server costs a second trip.
         """
         starts = {kind: self.key(kind, "") for kind in wanted}
         keys = [(starts[kind] + name).encode() for kind, names in wanted.items() for name in names]
         if not keys:
             return []
+        buyers = list(map(customer_digest, purchases_of))
         with self._client() as client:
-            if self.connection.is_cluster:  # MGET cannot span slots, so it would save nothing
-                return _for_each(client, "GET", keys)
-            # MGET takes a key of another type for a missing one, but EXISTS counts it.
             pipeline = client.pipeline(transaction=False)
-            pipeline.execute_command("MGET", *keys).execute_command("EXISTS", *keys)
-            found, existing = pipeline.execute(raise_on_error=False)
-            if isinstance(found, Exception):
-                raise found
-            values: list[Stored] = found
-            if isinstance(existing, int) and existing > len(keys) - values.count(None):
-                missing = [at for at, value in enumerate(values) if value is None]
-                sizes = _for_each(client, "STRLEN", [keys[at] for at in missing])
-                for at, size in zip(missing, sizes, strict=True):
-                    values[at] = size if isinstance(size, BadInput) else None
-            return values
+            if self.connection.is_cluster:  # MGET cannot span slots, so it would save nothing
+                for key in keys:
+                    pipeline.execute_command("GET", key)
+            else:  # MGET takes a key of another type for a missing one, but EXISTS counts it
+                pipeline.execute_command("MGET", *keys).execute_command("EXISTS", *keys)
+            if buyers:
+                pipeline.execute_command("HMGET", self._purchases_key, *buyers)
+            replies = pipeline.execute(raise_on_error=False)
+            purchases = _purchases(replies.pop(), len(buyers)) if buyers else []
+            if self.connection.is_cluster:
+                return _strings(replies) + purchases
+            return _checked_for_types(client, keys, *replies) + purchases
 
     def segments(self, names: Sequence[str]) -> Iterator[tuple[str, Stored]]:
         """One at a time, since they are large. A record past the limit is not fetched."""
@@ -112,6 +117,12 @@ class ModelStore:
                 _for_each(client, "STRLEN", in_use)
             return bool(client.exists(self.key("segment", name)))
 
+    def loaded_at(self) -> float | None:
+        """When `load` last finished, in Unix seconds. None if it never said, or Redis will not."""
+        with self._client() as client, suppress(redis.ResponseError, TypeError, ValueError):
+            return float(client.hget(f"{self.prefix}:mnl:load", "loaded_at"))
+        return None
+
     def names(self, kind: RecordKind) -> Iterator[str]:
         start = self.key(kind, "")  # a prefix holds no character that SCAN treats as a pattern
         with self._client() as client:
@@ -151,10 +162,35 @@ def _for_each(client: Any, command: str, keys: Sequence[str | bytes]) -> list[An
     pipeline = client.pipeline(transaction=False)
     for key in keys:
         pipeline.execute_command(command, key)
-    replies: list[Any] = pipeline.execute(raise_on_error=False)
+    return _strings(pipeline.execute(raise_on_error=False))
+
+
+def _strings(replies: list[Any]) -> list[Any]:
     for at, reply in enumerate(replies):
         if isinstance(reply, Exception):
             if "WRONGTYPE" not in str(reply):
                 raise reply
             replies[at] = BadInput("its key holds another Redis type than a string")
     return replies
+
+
+def _checked_for_types(client: Any, keys: list[bytes], found: Any, existing: Any) -> list[Stored]:
+    """MGET's reply, with BadInput for each key that exists and yet gave nothing."""
+    if isinstance(found, Exception):
+        raise found
+    values: list[Stored] = found
+    if isinstance(existing, int) and existing > len(keys) - values.count(None):
+        missing = [at for at, value in enumerate(values) if value is None]
+        sizes = _for_each(client, "STRLEN", [keys[at] for at in missing])
+        for at, size in zip(missing, sizes, strict=True):
+            values[at] = size if isinstance(size, BadInput) else None
+    return values
+
+
+def _purchases(reply: Any, count: int) -> list[Stored]:
+    """A user who may not read the learner's keys still gets the loaded models."""
+    if isinstance(reply, redis.ResponseError):
+        return [BadInput(f"Redis refused to give it: {one_line(reply)}")] * count
+    if isinstance(reply, Exception):
+        raise reply
+    return list(reply)

@@ -1,48 +1,58 @@
 """Finds each session's model, and keeps answering from memory while Redis is away."""
 
-from collections.abc import Iterable, Sequence
-from functools import partial
+from collections.abc import Callable, Iterable, Sequence, Set
 from math import inf
 from threading import Event
 from time import monotonic
 
 import structlog
 
+from assort_stream.catalog.snapshot import Snapshot
 from assort_stream.catalog.vocabulary import Vocabulary
 from assort_stream.errors import Unavailable
-from assort_stream.limits import MAX_RELATED_ITEMS
 from assort_stream.messages.fields import DEFAULT
-from assort_stream.messages.records import CustomerRecord, ItemRecord, SegmentRecord
+from assort_stream.messages.records import SegmentRecord
 from assort_stream.messages.sessions import ModelSource, Session
-from assort_stream.models.decoding import NO_RECORD, UNUSABLE, RecordDecoder
+from assort_stream.models.decoding import NO_RECORD, UNUSABLE, UNUSABLE_PURCHASES
 from assort_stream.models.faults import Faults
-from assort_stream.models.packed import PackedReader
 from assort_stream.models.segments import ABSENT, Entry, SegmentCache
-from assort_stream.models.weights import Model, Segment, SparseWeights
+from assort_stream.models.weights import NO_PURCHASES, Model, Segment, SparseWeights
+from assort_stream.store.batch import BatchReader, BatchRecords, context_of
 from assort_stream.store.records import ModelStore
 from assort_stream.store.sampling import Learned
+from assort_stream.store.trend import TrendSource
 
 log = structlog.get_logger()
 
 _WATCH_SECONDS = 0.5
 _SCAN_SECONDS = 5.0
-# Item records in one reply, which bounds its memory. Only a batch of very long carts has more.
-_ITEMS_PER_TRIP = 2_000
 
 
 class Models:
     """Any thread may call `for_sessions`. `watch` runs on a thread of its own."""
 
-    def __init__(self, store: ModelStore, vocabulary: Vocabulary, cache_bytes: int) -> None:
-        self._store, self.faults = store, Faults()
+    def __init__(
+        self,
+        store: ModelStore,
+        vocabulary: Vocabulary,
+        cache_bytes: int,
+        placeholder_ids: Set[str] = frozenset(),
+    ) -> None:
+        self._store, self._placeholders, self.faults = store, placeholder_ids, Faults()
         self.cache = SegmentCache(vocabulary, cache_bytes, self.faults)
         self.learned = Learned(store.connection, store.prefix, vocabulary)
-        self._blank = Segment(None, SegmentRecord.of({"v0": 1}), vocabulary)
+        self.trend = TrendSource(store, vocabulary, self._default_segment)
         self.outage: str | None = None  # while it is set, the serving thread leaves Redis alone
-        reader = PackedReader(vocabulary)
-        self._customers = RecordDecoder(CustomerRecord, reader, self.faults)
-        self._items = RecordDecoder(ItemRecord, reader, self.faults)
+        self.loaded_at: float | None = None  # when `load` last wrote the models
+        self._reader = BatchReader(store, vocabulary, self.faults)
+        self._blank = Segment(None, SegmentRecord.of({"v0": 1}), vocabulary)
         self._scanned_at = -inf
+
+    @property
+    def fitted_through(self) -> float | None:
+        """The time up to which the model in service has seen orders, if it says."""
+        segment = self.cache.look_up([DEFAULT]).get(DEFAULT, ABSENT).segment
+        return segment.fit.through if segment and segment.fit else None
 
     @property
     def missing_reason(self) -> str | None:
@@ -52,24 +62,33 @@ class Models:
         key = self._store.key("segment", DEFAULT)
         return f"no usable model: {self.outage or f'Redis holds no valid {key}'}"
 
-    def for_sessions(self, sessions: Sequence[Session]) -> list[Model | None]:
-        """One round trip, unless a segment is named that is not in the cache."""
-        context = [_context_of(s) if s.cart or s.viewed else () for s in sessions]
-        records, related = self._read(sessions, context)
-        customers = [records.get(session.customer_id or "", NO_RECORD) for session in sessions]
+    def for_sessions(
+        self, sessions: Sequence[Session], snapshot: Snapshot | None = None
+    ) -> list[Model | None]:
+        """One round trip, unless a segment is named that is not in the cache.
+
+        With the snapshot, a model has its customer's purchases where its placement reads orders.
+        """
+        context = [context_of(s) if s.cart or s.viewed else () for s in sessions]
+        found = self._read(sessions, list(set().union(*context)), snapshot)
+        customers = [found.customers.get(s.customer_id or "", NO_RECORD) for s in sessions]
         names = {DEFAULT, *(s.segment for s in sessions), *(c.segment for c in customers)}
         entries = self._segments([name for name in names if name is not None])
         down = self.outage is not None
-        models = [
-            self._combine(session, customer, entries, down)
-            for session, customer in zip(sessions, customers, strict=True)
+        following = self.trend.following(snapshot, down) if snapshot else None
+        now = following.now if following else -inf
+        return [
+            self._model(session, customer, items, found, entries, down, now)
+            for session, customer, items in zip(sessions, customers, context, strict=True)
         ]
-        if related:
-            models = list(map(partial(_with_related, related), models, context))
-        return models
 
-    def watch(self, stop: Event, refresh_seconds: float) -> None:
-        """Reload rewritten segments and what is learned, and notice when Redis goes and is back."""
+    def watch(
+        self,
+        stop: Event,
+        refresh_seconds: float,
+        snapshot: Callable[[], Snapshot | None] = lambda: None,
+    ) -> None:
+        """Keep segments, factors and the trend current, and notice when Redis goes and is back."""
         refreshed_at = -inf
         while True:
             try:
@@ -89,6 +108,8 @@ class Models:
                 self.learned.refresh()
             except Unavailable as error:
                 self._fail(error)
+            if current := snapshot():
+                self.trend.keep_current(current, offline=self.outage is not None)
             if stop.wait(_WATCH_SECONDS):
                 return
 
@@ -97,6 +118,7 @@ class Models:
         for name, value in self._store.segments(sorted(names, key=lambda name: name != DEFAULT)):
             self.cache.put(name, value, keep_if_gone=data_lost)
         self.cache.trim()
+        self.loaded_at = self._store.loaded_at()
 
     def _find_any_segment(self) -> None:
         names = [DEFAULT]
@@ -108,23 +130,17 @@ class Models:
                 return
 
     def _read(
-        self, sessions: Sequence[Session], context: Sequence[Iterable[str]]
-    ) -> tuple[dict[str, SparseWeights], dict[str, SparseWeights]]:
-        """The records of the batch's customers and items, as far as Redis gave them."""
-        names = list({session.customer_id for session in sessions if session.customer_id})
-        wanted = list(set().union(*context))
-        customers: dict[str, SparseWeights] = {}
-        related: dict[str, SparseWeights] = {}
+        self, sessions: Sequence[Session], items: list[str], snapshot: Snapshot | None
+    ) -> BatchRecords:
         try:
-            while self.outage is None and (names or wanted):
-                items, wanted = wanted[:_ITEMS_PER_TRIP], wanted[_ITEMS_PER_TRIP:]
-                values = self._store.read({"customer": names, "item": items})
-                customers |= self._customers.decode_all(names, values[: len(names)])
-                related |= self._items.decode_all(items, values[len(names) :])
-                names = []
+            if self.outage is None:
+                return self._reader.read(sessions, items, snapshot)
         except Unavailable as error:
             self._fail(error)
-        return customers, related
+        return BatchRecords()
+
+    def _default_segment(self) -> Segment | None:
+        return self._segments([DEFAULT]).get(DEFAULT, ABSENT).segment
 
     def _segments(self, names: list[str]) -> dict[str, Entry]:
         entries = self.cache.look_up(names)
@@ -137,10 +153,34 @@ class Models:
                 self._fail(error)
         return entries
 
-    def _combine(
-        self, session: Session, customer: SparseWeights, entries: dict[str, Entry], down: bool
-    ) -> Model | None:
-        degraded = down or customer is UNUSABLE
+    def _model(
+        self, session: Session, customer: SparseWeights, items: Iterable[str], found: BatchRecords,
+        entries: dict[str, Entry], degraded: bool, now: float,
+    ) -> Model | None:  # fmt: skip
+        source, segment, is_fallback = self._segment_of(session, customer, entries)
+        if segment is None:
+            return None
+        name = session.customer_id or ""
+        is_guest = customer is NO_RECORD and name.lower() in self._placeholders
+        related = [found.related[item] for item in items if item in found.related] if items else []
+        if related and any(record is UNUSABLE for record in related):
+            related, degraded = [record for record in related if record is not UNUSABLE], True
+        purchases = NO_PURCHASES if is_guest else found.purchases.get(name, NO_PURCHASES)
+        bought = found.bought.get(name, NO_PURCHASES)
+        degraded |= is_fallback or purchases is UNUSABLE_PURCHASES or bought is UNUSABLE_PURCHASES
+        model = Model(
+            source, segment, customer, related, degraded, is_guest, purchases, bought, now
+        )
+        if session.require:
+            records = (found.related.get(item) for item in session.require if item not in items)
+            return model._replace(required=[r for r in records if r and r is not UNUSABLE])
+        return model
+
+    def _segment_of(
+        self, session: Session, customer: SparseWeights, entries: dict[str, Entry]
+    ) -> tuple[ModelSource, Segment | None, bool]:
+        """Where the weights come from, their segment, and whether a fault forced a fallback."""
+        degraded = customer is UNUSABLE
         if customer.segment and entries.get(customer.segment) is ABSENT:
             # The customer's weights are on the scale of that segment, so any other is a fallback.
             degraded, cause = True, f"Redis has no segment {customer.segment!r}"
@@ -149,31 +189,13 @@ class Models:
             entry = entries.get(name, ABSENT) if name else ABSENT
             degraded |= entry.faulty
             if entry.segment:
-                source: ModelSource = "default" if name == DEFAULT else "segment"
                 if len(customer.weights) or customer.v0:
-                    source = "customer"
-                return Model(source, entry.segment, customer, (), degraded)
-        if customer.v0 and len(customer.weights):
-            return Model("customer", self._blank, customer, (), degraded)
-        return None
+                    return "customer", entry.segment, degraded
+                return "default" if name == DEFAULT else "segment", entry.segment, degraded
+        stands_alone = customer.v0 and len(customer.weights)
+        return "customer", self._blank if stands_alone else None, degraded
 
     def _fail(self, error: Unavailable) -> None:
         if self.outage is None:
             log.error("Redis failed; answering from cached segments", cause=str(error))
         self.outage = str(error)
-
-
-def _context_of(session: Session) -> Iterable[str]:
-    """The distinct items whose records raise this session's weights."""
-    return dict.fromkeys(session.cart[-MAX_RELATED_ITEMS:] + session.viewed[-MAX_RELATED_ITEMS:])
-
-
-def _with_related(
-    records: dict[str, SparseWeights], model: Model | None, items: Iterable[str]
-) -> Model | None:
-    found = [records[item] for item in items if item in records]
-    if not (model and found):
-        return model
-    usable = [record for record in found if record is not UNUSABLE]
-    degraded = model.degraded or len(usable) < len(found)
-    return Model(model.source, model.segment, model.customer, usable, degraded)

@@ -50,6 +50,13 @@ ANNOY_LOSS = Histogram(
 UPDATES = _counters(
     "assort_updates", "Catalogue updates, by outcome.", "outcome", ("applied", "rejected")
 )
+FITTED_THROUGH = Gauge(
+    "assort_model_fitted_through_seconds", "The Unix time of the fit's newest order; 0 if unknown."
+)
+LOADED_AT = Gauge("assort_model_loaded_at_seconds", "The Unix time of the last load; 0 if unknown.")
+TREND_STALENESS = Gauge(
+    "assort_trend_staleness_seconds", "How long the latest orders could not be read from Redis."
+)
 CATALOG_VERSION = Gauge("assort_catalog_version", "The version that answers come from.")
 CATALOG_LAG = Gauge("assort_catalog_lag", "Updates not yet applied, when last checked.")
 CATALOG_STALENESS = Gauge(

@@ -47,11 +47,13 @@ def serve(
     gc.set_threshold(30_000, 3, 3_000)
     vocabulary = Vocabulary()
     store = ModelStore.open(settings, settings.redis_timeout)
-    models = Models(store, vocabulary, int(settings.model_cache_mb * 2**20))
-    watcher = Thread(target=models.watch, args=(stop, settings.model_refresh_seconds), daemon=True)
+    cache_bytes = int(settings.model_cache_mb * 2**20)
+    models = Models(store, vocabulary, cache_bytes, settings.placeholder_ids)
     replica = Replica(settings.cache, vocabulary, decoder_for(settings))
     drained = Event()  # the last answers still need a catalogue that is being followed
     follower = Follower(settings, replica, drained)
+    watching = stop, settings.model_refresh_seconds, lambda: follower.snapshot
+    watcher = Thread(target=models.watch, args=watching, name="models", daemon=True)
     loop = Loop(settings, follower, models, stop)
     lag = Thread(target=watch_lag, args=(settings, loop, stop), name="lag", daemon=True)
     api = None
@@ -79,6 +81,9 @@ def serve(
     metrics.READY.set_function(lambda: not not_ready_reason())
     metrics.REDIS_UP.set_function(lambda: models.outage is None)
     metrics.MODEL_CACHE_BYTES.set_function(lambda: models.cache.size_in_bytes)
+    metrics.FITTED_THROUGH.set_function(lambda: models.fitted_through or 0)
+    metrics.LOADED_AT.set_function(lambda: models.loaded_at or 0)
+    metrics.TREND_STALENESS.set_function(lambda: models.trend.staleness)
     metrics.CATALOG_STALENESS.set_function(lambda: follower.staleness)
     metrics.CATALOG_INCOMPLETE.set_function(lambda: follower.is_incomplete)
     routes = {

@@ -62,13 +62,16 @@ class Responder:
         """`stale` marks every answer as degraded. Raises Paused while there is no model at all."""
         # The snapshot was taken before this, so these models cover every item that it has.
         with metrics.STAGES["models"].time():
-            models = self._models.for_sessions(sessions)
+            models = self._models.for_sessions(sessions, snapshot)
         self._count_model_faults()
         if None in models and (cause := self._models.missing_reason or self._models.outage):
             raise Paused(cause)
         with metrics.STAGES["solve"].time():
-            draw_for = self._models.learned.draws(snapshot, offline=bool(self._models.outage))
-            outcomes = answer_all(sessions, snapshot, models, draw_for)
+            offline = self._models.outage is not None
+            draw_for = self._models.learned.draws(snapshot, offline=offline)
+            following = self._models.trend.following(snapshot, offline)
+            follow = following.follow if following else None
+            outcomes = answer_all(sessions, snapshot, models, draw_for, follow)
         for session, model, answer in zip(sessions, models, outcomes, strict=True):
             if model and isinstance(answer, Answer):
                 answer.degraded |= stale

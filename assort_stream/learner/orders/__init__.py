@@ -1,0 +1,1 @@
+"""Following orders: from the feedback topic to the shop's trend and each customer's purchases."""
