@@ -41,7 +41,7 @@ class Rig:
             "ASSORT_PREFIX": shop.prefix,
             "ASSORT_DATA_DIR": str(folder / run),
         }
-        self._log, self._customers = folder / f"{run}.log", cycle(customers)
+        self.log, self._customers = folder / f"{run}.log", cycle(customers)
         self.carts: Iterator[list[str]] | None = None
         self.idle = 1.0  # the machine's idle share during the last steady load
         topics.create(self.settings, _PARTITIONS, 1)
@@ -53,20 +53,21 @@ class Rig:
         stack.callback(self.publisher.close)
 
     @contextmanager
-    def relay(self) -> Iterator[None]:
-        variables = self.variables | {"ASSORT_PREFIX": "relay"}  # for a group of its own
-        with Program([sys.executable, "-m", "benchmarks.relay"], self._log, variables) as program:
+    def relay(self, *flags: str) -> Iterator[None]:
+        variables = self.variables | {"ASSORT_PREFIX": self.log.stem}  # for a group of its own
+        command = [sys.executable, "-m", "benchmarks.relay", *flags]
+        with Program(command, self.log, variables) as program:
             self._program = program
             yield
 
     @contextmanager
     def worker(self, *flags: str) -> Iterator[WorkerProgram]:
-        with WorkerProgram(self._log, self.variables, *flags) as worker:
+        with WorkerProgram(self.log, self.variables, *flags) as worker:
             self._program = worker
             worker.wait_until(worker.is_ready, PATIENCE_SECONDS)
             yield worker
             if worker.metric("assort_degraded") or worker.metric('assort_events_total{outcome="d'):
-                raise AssertionError(f"answers were degraded or refused: {self._log.read_text()}")
+                raise AssertionError(f"answers were degraded or refused: {self.log.read_text()}")
 
     def send(self, events: int, placement: str = "default") -> None:
         records: list[Raw] = []

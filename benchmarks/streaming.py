@@ -4,16 +4,14 @@ What is compared runs in short turns, so that a slow spell of the machine falls 
 """
 
 from itertools import cycle
-from random import Random
 from statistics import median
 
 import numpy as np
 import psutil
 
 from assort_stream.local.worker import WorkerProgram
-from assort_stream.messages.fields import DEFAULT
-from assort_stream.messages.records import SegmentRecord
 from assort_stream.messages.updates import Placement
+from benchmarks.orders import Checkout
 from benchmarks.rig import Rig
 from benchmarks.testbed import Load, Row, Testbed, table, testbed, wait_for_files
 
@@ -44,22 +42,38 @@ def _speed(bed: Testbed) -> list[Row]:
             wait_for_files(transactional)
             once.burst(customers)
             rows += _in_turns("exactly-once", relay, once, load, 3)
-        rows += _with_cart_and_learning(bed, relay, plain)
+        rows += _as_shops_run_it(bed, relay)
         latencies = _latency(relay, plain, worker, load)
         return rows + _in_turns("Annoy with bisect", relay, plain, load, 3, _ANNOY.id) + latencies
 
 
-def _with_cart_and_learning(bed: Testbed, relay: Rig, rig: Rig) -> list[Row]:
-    """Each cart has three items, drawn as often as they sell. The worker samples its weights."""
+def _as_shops_run_it(bed: Testbed, relay: Rig) -> list[Row]:
+    """`for-you` with a cart of three items, learning, and orders to follow from every customer."""
+    rig, bulk, load = bed.rig("shop"), bed.rig("bulk", copies=0), bed.load
     shelf = bed.prepared.updates[b"placement:for-you"]
     rig.publisher.updates([Placement.of(shelf.fields() | {"learn": {}}, strict=True)])
-    popularity = SegmentRecord.decode(bed.prepared.models["segment", DEFAULT]).weights
-    drawn = Random(0).choices(list(popularity), list(popularity.values()), k=3 * 50_000)
-    rig.carts = cycle([drawn[first : first + 3] for first in range(0, len(drawn), 3)])
-    rig.burst(bed.load.burst, shelf.id)
-    rows = _in_turns("`for-you` with a cart and learning", relay, rig, bed.load, 5, shelf.id)
-    rig.carts = None
-    return rows
+    checkout, turns = Checkout(rig, bed.customers), []
+    rig.carts = cycle([checkout.basket(3) for _ in range(50_000)])
+    checkout.send(len(bed.customers))
+    with checkout.learner() as learner, rig.worker() as worker, bulk.relay("--bulk"):
+        checkout.wait_for(learner)
+        wait_for_files(worker)
+        bulk.burst(load.burst)
+        rig.burst(len(bed.customers), shelf.id)
+        for _ in range(load.rounds):
+            relays = relay.burst(load.burst), bulk.burst(load.burst)
+            with checkout.flowing():
+                turns.append((*relays, rig.burst(load.burst, shelf.id)))
+    bare, filled, ours = map(median, zip(*turns, strict=True))
+    title = "Events a second: `for-you` with a cart, learning and `follow_orders`"
+    return [
+        (title, f"{ours:,.0f}", f"{ours / bare:.0%} of the relay's {bare:,.0f}"),
+        (
+            "The same, against a relay that fills batches",
+            "",
+            f"{ours / filled:.0%} of {filled:,.0f}",
+        ),
+    ]
 
 
 def _in_turns(
