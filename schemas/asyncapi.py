@@ -42,7 +42,7 @@ def asyncapi() -> dict[str, Any]:
         ),
         "feedback": _channel(
             defaults.feedback,
-            "Purchases, and answers that were seen. Only learning and experiments need it.",
+            "Purchases and refunds, and the answers that were seen and clicked.",
             _message("feedback", "Any key, from any partitioner."),
         ),
     }

@@ -61,6 +61,22 @@ channels:
             price: 6.0
             category: dairy
             name: Mature cheddar
+        - name: update.variant
+          payload:
+            type: item
+            id: tee-m
+            price: 30.0
+            name: Tee - Navy / M
+            cost: 12.0
+            group: tee
+            attributes:
+              brand: Acme
+              size: M
+              stores:
+              - leeds
+              - york
+            url: https://shop.example/tee
+            image: https://shop.example/tee.jpg
         - name: update.stock
           payload:
             type: stock
@@ -103,6 +119,26 @@ channels:
               max_items: 10
             learn:
               window_seconds: 900.0
+        - name: update.rules
+          payload:
+            type: placement
+            id: offers
+            capacity:
+              max_items: 10
+            follow_orders: true
+            skip_bought_days: 90.0
+            by_group: true
+            objective: margin
+            rules:
+            - action: pin
+              items:
+              - wine
+              until: '2026-12-01T00:00:00Z'
+            - action: boost
+              where:
+                brand:
+                - Acme
+              factor: 1.5
         - name: update.split
           payload:
             type: placement
@@ -171,7 +207,7 @@ channels:
           format: binary
   feedback:
     address: assort.feedback
-    description: Purchases, and answers that were seen. Only learning and experiments need it.
+    description: Purchases and refunds, and the answers that were seen and clicked.
     messages:
       feedback:
         name: feedback
@@ -189,6 +225,8 @@ channels:
             order_id: o7
             session_id: s1
             customer_id: c1
+            visitor_id: v3
+            ordered_at: '2026-03-01T12:00:00Z'
             items:
             - id: cheese
               quantity: 2.0
@@ -199,6 +237,18 @@ channels:
             type: seen
             session_id: s1
             event_id: e1
+        - name: feedback.click
+          payload:
+            type: click
+            session_id: s1
+            event_id: e1
+            item: cheese
+        - name: feedback.refund
+          payload:
+            type: refund
+            refund_id: r1
+            order_id: o7
+            amount: 5.5
 operations:
   receiveSessions:
     action: receive

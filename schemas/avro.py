@@ -12,6 +12,11 @@ from schemas.meanings import MEANINGS
 Schema = dict[str, Any]
 
 _TYPES = {"string": "string", "integer": "long", "number": "double", "boolean": "boolean"}
+_SCALARS: list[Any] = ["string", "boolean", "long", "double"]
+_COMPOUND = {
+    "array": {"type": "array", "items": _SCALARS},
+    "object": {"type": "map", "values": "double"},
+}
 
 
 def avro_schemas() -> dict[str, Schema]:
@@ -46,11 +51,16 @@ def _record(model: Schema, nested: dict[str, Schema]) -> Schema:
 
 
 def _type(field: Schema, nested: dict[str, Schema]) -> Any:
+    """Avro defines a record once and then names it, so a definition is taken out of `nested`."""
     value = field.get("anyOf", [field])[0]  # pydantic writes `X | None` as X, then null
     if "$ref" in value:
-        return _record(nested[value["$ref"].rpartition("/")[2]], nested)
+        name = value["$ref"].rpartition("/")[2]
+        return _record(nested.pop(name), nested) if name in nested else name
     if value["type"] == "array":
         return {"type": "array", "items": _type(value["items"], nested)}
     if value["type"] == "object":
-        return {"type": "map", "values": _type(value["additionalProperties"], nested)}
+        values = value["additionalProperties"]
+        if choices := values.get("anyOf"):  # an attribute's value, or a condition on one
+            return {"type": "map", "values": _SCALARS + [_COMPOUND[c["type"]] for c in choices[1:]]}
+        return {"type": "map", "values": _type(values, nested)}
     return "string" if isinstance(value["type"], list) else _TYPES[value["type"]]

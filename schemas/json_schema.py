@@ -24,9 +24,22 @@ _RANGES: dict[str, Schema] = {"nu": {"minimum": 0}} | {
     name: {"exclusiveMinimum": low} | ({"exclusiveMaximum": high} if high <= 1 else {})
     for name, (low, high) in OPEN_RANGES.items()
 }
+_PATTERNS = {
+    name: {"pattern": pattern}
+    for pattern, names in {
+        "^[hH][tT][tT][pP][sS]?://": ("url", "image"),
+        "^[0-9]{4}-?[0-9W]{2}": ("ordered_at", "from", "until"),
+    }.items()
+    for name in names
+}
+_HAS_RULES = [
+    {"required": [name], "properties": {name: {"type": "object"}}}
+    for name in ("capacity", "fallback")
+]
 _CONFLICTS: list[Schema] = [
     {"epsilon": {"not": _LEFT_OUT}, "relative_epsilon": {"not": _LEFT_OUT}},
     {"capacity": {"type": "object"}, "index": {"const": "annoy"}},
+    {"capacity": {"type": "object"}, "fallback": {"type": "object"}},
 ]
 
 
@@ -53,7 +66,7 @@ def json_schemas() -> dict[str, Schema]:
         **{"item-record" if name == "item" else name: schema for name, schema in records.items()},
         "model-line": _one_of(
             "ModelLine",
-            "A line of models.jsonl: a Redis record, with the type and id that make its key.",
+            "A line of models.jsonl or bought.jsonl: a Redis record, with its key's type and id.",
             [_addressed(kind, record) for kind, record in records.items()],
         ),
     }
@@ -80,9 +93,13 @@ def _lenient(model: Schema, nested: dict[str, Schema]) -> Schema:
             value = {k: v for k, v in value.items() if k not in ("title", "default")}
         if "enum" in value:  # typing's cache gives a Literal the order of whichever came first
             value["enum"] = sorted(value["enum"])
-        if name == "category_limits":  # the keys of `weights` are only looked up, so not checked
+        if value.get("items", {}).get("title") == "OrderLine":
+            value["items"] = {"anyOf": [value["items"], nested["OrderLine"]["properties"]["id"]]}
+        if name in ("attributes", "where"):
+            value["additionalProperties"] = {"anyOf": [value["additionalProperties"], _LEFT_OUT]}
+        if name in ("category_limits", "attributes", "where"):  # `weights` has unchecked keys
             value["propertyNames"] = {"minLength": 1, "maxLength": MAX_ID_LENGTH}
-        value = _respelled(value | _RANGES.get(name, {}))
+        value = _respelled(value | _RANGES.get(name, {}) | _PATTERNS.get(name, {}))
         if name not in required and name != "type":
             value = {"anyOf": [value, _LEFT_OUT]}
         if isinstance(field.get("default"), str | int | float) and name != "type":
@@ -117,6 +134,9 @@ def _update(kind: type[Message]) -> Schema:
     )
     if conflicts := [pair for pair in _CONFLICTS if pair.keys() <= kind.model_fields.keys()]:
         schema["not"] = {"anyOf": [{"required": [*pair], "properties": pair} for pair in conflicts]}
+    if "by_group" in kind.model_fields:
+        off = {"not": {"enum": [True, 1]}}
+        schema["anyOf"] = [{"properties": {"by_group": off, "similar": off}}, *_HAS_RULES]
     return schema
 
 
@@ -141,6 +161,10 @@ def _answer() -> Schema:
         "variant": {"type": "string"},
         "experiments": {"type": "array", "items": parts["Assignment"]},
         "learning": parts["Exposure"],
+        "groups": {"type": "array", "items": {"type": "string"}},
+        "expected_margin": {"type": "number"},
+        "products": {"type": "array", "items": {"type": "object", "required": ["id"]}},
+        "visitor_id": {"type": "string"},
     }
     return {"description": schema["description"], **_map("Answer", required, optional)}
 

@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 from prometheus_client import REGISTRY
 
+from assort_stream.messages.feedback import decode_feedback
 from assort_stream.messages.updates import decode_update
 from assort_stream.settings import Settings
 from assort_stream.worker import metrics  # noqa: F401  (importing it registers them)
@@ -54,12 +55,14 @@ def test_python_examples_run(page):
     assert names["best"].upper_bound == names["best"].revenue > 0
 
 
-def test_the_example_updates_are_valid():
-    (examples,) = (
+def test_the_example_messages_are_valid():
+    examples, feedback = (
         block for block in blocks("docs/reference/messages.md", "json") if '"type"' in block
     )
     kinds = {decode_update(None, line.encode()).type for line in examples.splitlines()}
     assert kinds == {"item", "stock", "assortment", "placement"}
+    kinds = {decode_feedback(line.encode()).type for line in feedback.splitlines()}
+    assert kinds == {"purchase", "refund", "seen", "click"}
 
 
 def test_every_setting_and_metric_is_documented_and_no_other():

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from collections import Counter
 from functools import partial
 
 import msgpack
@@ -10,7 +11,13 @@ from jsonschema import Draft7Validator
 
 from assort_stream.errors import BadInput
 from assort_stream.messages.feedback import feedback_of
-from assort_stream.messages.records import CustomerRecord, ItemRecord, SegmentRecord, encode_record
+from assort_stream.messages.records import (
+    BoughtRecord,
+    CustomerRecord,
+    ItemRecord,
+    SegmentRecord,
+    encode_record,
+)
 from assort_stream.messages.sessions import Session
 from assort_stream.messages.updates import update_of
 from assort_stream.settings import Connection
@@ -19,14 +26,24 @@ from schemas.samples import samples
 from tests.adoption.programs import SHOP, complaint, run
 from tests.support.shop import eventually, unpack
 
+
+def wholly(decode, fields):
+    """Refuses what the decoder would take only by ignoring a value, as `strict` does."""
+    message = decode(fields, ignored := Counter())
+    if causes := [each.cause for each in ignored if each.cause]:
+        raise BadInput(causes[0])
+    return message
+
+
 DECODERS = {
     "session": partial(Session.of, strict=True),
     "update": partial(update_of, strict=True),
-    "feedback": feedback_of,
-    "segment": SegmentRecord.of,
-    "customer": CustomerRecord.of,
+    "feedback": partial(wholly, feedback_of),
+    "segment": partial(SegmentRecord.of, strict=True),
+    "customer": partial(CustomerRecord.of, strict=True),
     "item-record": ItemRecord.of,
-    "model-line": encode_record,
+    "bought": BoughtRecord.of,
+    "model-line": partial(wholly, encode_record),
 }
 INPUTS = {name: fields for name, fields in samples().items() if name != "answer"} | {
     f"model-line.{kind}": {"type": kind, "id": "x", **samples()[kind]}
