@@ -15,6 +15,8 @@ class Product(NamedTuple):
     name: str  # its id, if it has none
     price: float | None  # None if it is not in the catalogue
     in_stock: bool
+    url: str | None = None  # http(s), since the catalogue takes no other address
+    image: str | None = None
 
 
 class Products:
@@ -28,7 +30,7 @@ class Products:
         item, in_stock = self._items.get(item_id), item_id not in self._out_of_stock
         if item is None:
             return Product(item_id, item_id, None, in_stock)
-        return Product(item_id, item.name or item_id, item.price, in_stock)
+        return Product(item_id, item.name or item_id, item.price, in_stock, item.url, item.image)
 
     def on_offer(self) -> Set[str]:
         return self._items.keys() - self._out_of_stock

@@ -96,10 +96,7 @@ class Traffic:
             return
         if not isinstance(order, Purchase):
             return
-        sales = sum(
-            line.quantity * ((self._price_of(line.id) or 0) if line.price is None else line.price)
-            for line in order.items
-        )
+        sales = order.total(self._price_of)
         with self._lock:
             is_new = order.order_id not in self._orders
             if is_new and (step := self._step_at(_time_of(record), weight)):

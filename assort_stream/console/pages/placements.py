@@ -16,7 +16,12 @@ _LIMITS_NAMED = 3
 def placements(sources: Sources, _: Query) -> dict[str, Any]:
     digest = sources.catalog.digest
     rows = [
-        {"placement": each, "rules": _rules(each, digest), "problems": _problems(each, digest)}
+        {
+            "placement": each,
+            "rules": _rules(each, digest),
+            "traits": _traits(each),
+            "problems": _problems(each, digest),
+        }
         for each in digest.placements.values()
     ]
     start = window_start(sources)
@@ -31,6 +36,19 @@ def _rules(placement: Placement, digest: CatalogDigest) -> str:
         return _capacity_rules(placement.capacity)
     sets = counted(digest.collections.get(placement.collection, 0), "set")
     return f"The best of {sets} in the collection {placement.collection}"
+
+
+def _traits(placement: Placement) -> list[str]:
+    days = placement.skip_bought_days
+    traits = {
+        "follows orders": placement.follow_orders,
+        f"skips what was bought in {counted(days or 0, 'day')}": days,
+        "shows alternatives to the viewed product": placement.similar,
+        "builds a set where none fits": placement.fallback,
+        "one slot for each product": placement.by_group,
+        "maximises margin": placement.objective == "margin",
+    }
+    return [words for words, holds in traits.items() if holds]
 
 
 def _capacity_rules(capacity: Capacity) -> str:

@@ -34,6 +34,7 @@ def trial(sources: Sources, query: Query) -> dict[str, Any]:
         "right": right,
         "shelves": shelves,
         "on_both": set.intersection(*shown) if len(shown) == 2 else set(),
+        "has_pictures": any(digest.products.get(item).image for some in shown for item in some),
         "top_chance": max(
             (p for shelf in shelves if shelf.answer for p in shelf.answer.probabilities), default=0
         ),
