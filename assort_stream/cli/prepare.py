@@ -34,7 +34,11 @@ Segments = Annotated[
     list[str] | None, Option(metavar="NAME", help="A column that defines segments. Repeatable.")
 ]
 Share = Annotated[
-    float, Option(help="The share of visitors who would buy nothing if shown everything.")
+    float | None,
+    Option(
+        help="The share of visitors who would buy nothing if shown every product. Default: 0.3, "
+        "or more where a shelf would otherwise sell to over one visitor in ten."
+    ),
 ]
 Fit = Annotated[
     FitName,

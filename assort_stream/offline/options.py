@@ -21,7 +21,7 @@ class Options:
     max_size: int = 16
     itemsets: Itemsets = "all"
     segments: tuple[str, ...] = ()  # the columns whose values together name a segment
-    no_purchase_share: float = 0.3
+    no_purchase_share: float | None = None  # None leaves it to the fit
     fit: FitName = "auto"
     shelf_size: int = 10
     prices: Path | None = None
@@ -47,7 +47,7 @@ class Options:
             raise BadInput("--groups must be auto, column, names or none")
         if not 1 <= self.shelf_size <= MAX_ITEMS:
             raise BadInput(f"--shelf-size must be from 1 to {MAX_ITEMS:,}")
-        if not 0 < self.no_purchase_share < 1:
+        if self.no_purchase_share is not None and not 0 < self.no_purchase_share < 1:
             raise BadInput("--no-purchase-share must be above 0 and below 1, such as 0.3")
 
 

@@ -24,7 +24,7 @@ class SalesFit:
 
 
 def fit_log(sales: Sales, options: Options) -> SalesFit:
-    model = counts = fit_sales(sales, options.no_purchase_share)
+    model = counts = fit_sales(sales, options.no_purchase_share or 0.3)
     fallback = None
     if options.fit == "counts":
         fallback = "--fit counts asks"
