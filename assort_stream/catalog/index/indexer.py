@@ -9,7 +9,6 @@ import structlog
 from assort_stream.catalog.collection import GROWTH, Collection, Part
 from assort_stream.catalog.index.builder import Build
 from assort_stream.catalog.index.data_dir import DataDir, Listing
-from assort_stream.catalog.sets import PackedSets
 from assort_stream.catalog.state import Catalog
 
 log = structlog.get_logger()
@@ -56,7 +55,9 @@ class Indexer:
             if self._build and self._build.is_over:
                 build, self._build = self._build, None
                 self._finish(build)
-            elif not self._build and monotonic() >= self._retry_at and self._data_dir.leads():
+            elif self._build:
+                self._build.hurry_if_starved()
+            elif monotonic() >= self._retry_at and self._data_dir.leads():
                 self._start(catalog, quiet_for)
         except OSError as error:
             log.error("cannot build an index shard; answers go on", cause=str(error))
@@ -95,9 +96,7 @@ class Indexer:
         if not (count := sum(part.size for part in parts)):
             self._data_dir.publish(listing)
             return
-        merged = PackedSets.merged([part.live_sets() for part in parts])
-        sets, item_ids = merged.portable(catalog.vocabulary.ids)
-        self._build = Build(self._data_dir.shards_path, sets, item_ids, annoy)
+        self._build = Build(self._data_dir.shards_path, parts, catalog.vocabulary.ids, annoy)
         listing[name].append(self._build.name)
         self._listing = listing
         log.info("building a shard", collection=name, shard=self._build.name, sets=count)
