@@ -13,6 +13,7 @@ from aiohttp import web
 from assort_stream.messages import wire
 from assort_stream.settings import Settings
 from assort_stream.settings.api import ApiSettings
+from assort_stream.worker.api.batcher import Caller
 from assort_stream.worker.api.replies import HttpReply
 from assort_stream.worker.api.routes import Routes
 from assort_stream.worker.api.server import HttpServer
@@ -33,13 +34,19 @@ async def serve_bare(settings: ApiSettings) -> None:
     await server.serve_forever()
 
 
-async def serve_api(settings: ApiSettings) -> None:
-    async def submit(*_: object) -> HttpReply:
-        return HttpReply(200, _ANSWER)
+class _Constant:
+    def submit(self, caller: Caller, body: bytes, headers: object) -> None:
+        caller.respond(HttpReply(200, _ANSWER))
 
-    listener, routes = listen_for_api(settings), Routes(settings, submit, submit, lambda: None)
+    def withdraw(self, caller: Caller) -> None:
+        """Nothing ever waits."""
+
+
+async def serve_api(settings: ApiSettings) -> None:
+    listener, queue = listen_for_api(settings), _Constant()
     assert listener
-    await HttpServer(settings, listener, routes.handle).run(Event())
+    routes = Routes(settings, queue, queue, queue, lambda: None)
+    await HttpServer(settings, listener, routes).run(Event())
 
 
 if __name__ == "__main__":

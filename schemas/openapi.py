@@ -6,7 +6,7 @@ schemas/openapi.json is a link to the file inside the package, so an installed w
 from typing import Any
 
 from assort_stream import __version__
-from assort_stream.limits import MAX_MESSAGE_BYTES
+from assort_stream.limits import MAX_ID_LENGTH, MAX_MESSAGE_BYTES
 from assort_stream.messages.wire import CONTENT_TYPES
 from schemas.json_schema import Schema, json_schemas
 from schemas.samples import samples
@@ -16,6 +16,14 @@ _ERROR = {
     "type": "object",
     "required": ["error"],
     "properties": {"error": {"type": "string", "description": "The cause, in one line."}},
+}
+_WARNINGS = {
+    "warnings": {
+        "type": "array",
+        "items": {"type": "string"},
+        "description": "A line for each part of the session that could not be used, and so was "
+        "ignored. Only a reply over HTTP has it, and only when there is such a part.",
+    }
 }
 _REFUSALS = {
     "400": "The request or its message is not valid.",
@@ -30,6 +38,8 @@ _REFUSALS = {
 
 def openapi() -> dict[str, Any]:
     schemas = json_schemas()
+    answer = schemas["answer"]
+    schemas = schemas | {"answer": answer | {"properties": answer["properties"] | _WARNINGS}}
     return {
         "openapi": "3.1.0",
         "info": {
@@ -42,6 +52,7 @@ def openapi() -> dict[str, Any]:
         "paths": {
             "/v1/assortments": {"post": _ask()},
             "/v1/feedback": {"post": _send_feedback()},
+            "/v1/customers/{id}": {"delete": _erase()},
             "/readyz": {"get": _check_readiness()},
             "/openapi.json": {"get": _describe()},
         },
@@ -82,21 +93,49 @@ def _ask() -> Schema:
 
 
 def _send_feedback() -> Schema:
+    accepted = {
+        "description": "The broker has it. There is no body, unless a part of the message was "
+        'ignored: then it is JSON, as `{"warnings": ["..."]}`.'
+    }
     return {
         "operationId": "sendFeedback",
-        "summary": "Report a purchase, or that an answer was seen.",
+        "summary": "Report a purchase, a refund, a click, or that an answer was seen.",
         "description": "It is safe to repeat: the learner counts an order once.",
         "security": [{"token": []}],
         "requestBody": {"required": True, "content": _either("feedback")},
-        "responses": {"202": {"description": "The broker has it."}} | _refusals(_REFUSALS),
+        "responses": {"202": accepted} | _refusals(_REFUSALS),
+    }
+
+
+def _erase() -> Schema:
+    named = {"type": "string", "minLength": 1, "maxLength": MAX_ID_LENGTH}
+    refusals = {status: _REFUSALS[status] for status in ("401", "403", "503")}
+    return {
+        "operationId": "erase",
+        "summary": "Forget a customer.",
+        "description": "Their model and purchases are deleted, and no later load or refresh brings "
+        "them back. It is safe to repeat.",
+        "security": [{"token": []}],
+        "parameters": [
+            {
+                "name": "id",
+                "in": "path",
+                "required": True,
+                "description": "The `customer_id`, percent-encoded.",
+                "schema": named,
+            }
+        ],
+        "responses": {"204": {"description": "They are forgotten, or were never known."}}
+        | _refusals(refusals | {"400": "The id is not valid, or is not percent-encoded."}),
     }
 
 
 def _check_readiness() -> Schema:
+    ready = {"description": "It can.", "content": {"text/plain": {"schema": {"type": "string"}}}}
     return {
         "operationId": "checkReadiness",
         "summary": "Whether this worker can answer, which it can with Kafka down.",
-        "responses": {"204": {"description": "It can."}} | _refusals({"503": "It cannot yet."}),
+        "responses": {"200": ready} | _refusals({"503": "It cannot yet."}),
     }
 
 

@@ -3,14 +3,16 @@
 import os
 from collections.abc import Iterable, Mapping
 from contextlib import closing
-from threading import TIMEOUT_MAX
+from datetime import datetime
 from typing import Any, Self
 from uuid import uuid4
 
+from assort_stream.client.arguments import as_filter, as_lists, as_order_lines, check_timeout
 from assort_stream.client.http_link import Endpoint, HttpLink
 from assort_stream.client.kafka_link import KafkaLink
+from assort_stream.erasure import checked_customer
 from assort_stream.errors import BadInput
-from assort_stream.messages.feedback import Purchase, Seen
+from assort_stream.messages.feedback import Click, Feedback, Purchase, Refund, Seen
 from assort_stream.messages.fields import DEFAULT
 from assort_stream.messages.records import encode_record
 from assort_stream.messages.sessions import Answer, Session
@@ -51,11 +53,17 @@ class Client:
     def __exit__(self, *_: object) -> None:
         self.close()
 
+    def connect(self, timeout: float | None = None) -> None:
+        """Connect now, as a program starts, so that a first `ask` with a short timeout need not."""
+        check_timeout(timeout)
+        self._link().connect(timeout)
+
     def ask(
         self,
         session_id: str | int,
         *,
         customer_id: str | int | None = None,
+        visitor_id: str | int | None = None,
         segment: str | None = None,
         placement: str = DEFAULT,
         exclude: Ids = (),
@@ -65,63 +73,93 @@ class Client:
         categories: Ids | None = None,
         require: Ids = (),
         max_items: int | None = None,
+        where: Mapping[str, Any] | None = None,
+        include: Iterable[str] = (),
         timeout: float | None = None,
     ) -> Answer:
         """Send one event and wait for its answer, for `timeout` seconds or else 5.
 
-        The timeout covers connecting, except that the first connection to a broker that has
-        answered in time may take up to `connect_timeout` more.
+        A timeout that is given covers connecting too, which goes on if the call gives up.
         An event that the worker refuses raises BadInput with the worker's reason.
         """
-        _check_timeout(timeout)
+        check_timeout(timeout)
         fields = {
             "event_id": uuid4().hex,
             "session_id": session_id,
             "customer_id": customer_id,
+            "visitor_id": visitor_id,
             "segment": segment,
             "placement": placement,
             "max_items": max_items,
+            "where": as_filter(where),
         }
-        lists = _as_lists(
+        lists = as_lists(
             exclude=exclude,
             cart=cart,
             viewed=viewed,
             candidates=candidates,
             categories=categories,
             require=require,
+            include=include,
         )
         return self._link().ask(Session.of(fields | lists, strict=True), timeout)
 
     def report_purchase(
         self,
-        session_id: str | int,
+        session_id: str | int | None = None,
         *,
         order_id: str | int,
         items: Iterable[str | int | Mapping[str, Any]],
         customer_id: str | int | None = None,
+        visitor_id: str | int | None = None,
+        ordered_at: datetime | str | None = None,
         timeout: float | None = None,
     ) -> None:
         """Tell the learner of an order, and wait for the broker. It is safe to repeat.
 
         An item is its id, or a map of its `id` and any of `quantity` and `price`.
+        `ordered_at` is now unless given. A time with no zone is UTC.
         """
-        _check_timeout(timeout)
-        if isinstance(items, Mapping):
-            raise BadInput("items must be a list, not one map")
-        lines = [
-            dict(item) if isinstance(item, Mapping) else {"id": item}
-            for item in _as_lists(items=items).get("items", ())
-        ]
-        order = {"order_id": order_id, "session_id": session_id, "customer_id": customer_id}
-        self._link().send_feedback(Purchase.of(order | {"items": lines}, strict=True), timeout)
+        order = {
+            "order_id": order_id,
+            "session_id": session_id,
+            "customer_id": customer_id,
+            "visitor_id": visitor_id,
+            "ordered_at": ordered_at,
+            "items": as_order_lines(items),
+        }
+        self._report(Purchase.of(order, strict=True), timeout)
+
+    def report_refund(
+        self,
+        order_id: str | int,
+        *,
+        refund_id: str | int,
+        amount: float | None = None,
+        timeout: float | None = None,
+    ) -> None:
+        """Likewise for a refund, which is of the whole order unless it has an `amount`."""
+        refund = {"refund_id": refund_id, "order_id": order_id, "amount": amount}
+        self._report(Refund.of(refund, strict=True), timeout)
 
     def report_seen(
         self, session_id: str | int, *, event_id: str, timeout: float | None = None
     ) -> None:
         """Tell the learner that an answer came into view, and wait for the broker."""
-        _check_timeout(timeout)
-        seen = Seen.of({"session_id": session_id, "event_id": event_id}, strict=True)
-        self._link().send_feedback(seen, timeout)
+        seen = {"session_id": session_id, "event_id": event_id}
+        self._report(Seen.of(seen, strict=True), timeout)
+
+    def report_click(
+        self, session_id: str | int, *, event_id: str, item: str | int, timeout: float | None = None
+    ) -> None:
+        """Likewise, that the shopper opened one of the answer's items."""
+        click = {"session_id": session_id, "event_id": event_id, "item": item}
+        self._report(Click.of(click, strict=True), timeout)
+
+    def erase(self, customer_id: str | int, *, timeout: float | None = None) -> None:
+        """Forget a customer's model and purchases for good. After a failure, call it again."""
+        check_timeout(timeout)
+        self._link().erase(checked_customer(customer_id), timeout)
 
     def publish(self, updates: Iterable[Mapping[str, Any]]) -> None:
         """Validate all of these update messages, then publish them and wait for the broker."""
@@ -140,23 +178,13 @@ class Client:
         if link := self._links.pop(os.getpid(), None):
             link.close()
 
+    def _report(self, feedback: Feedback, timeout: float | None) -> None:
+        check_timeout(timeout)
+        self._link().send_feedback(feedback, timeout)
+
     def _link(self) -> Link:
         process = os.getpid()
         return self._links.get(process) or self._links.setdefault(process, self._new_link())
 
     def _new_link(self) -> Link:
         return HttpLink(self._endpoint) if self._endpoint else KafkaLink(self._settings)
-
-
-def _check_timeout(timeout: float | None) -> None:
-    if timeout is not None and not abs(timeout) < TIMEOUT_MAX:
-        raise BadInput("timeout must be a finite number of seconds")
-
-
-def _as_lists(**given: Iterable[Any] | None) -> dict[str, Any]:
-    for name, ids in given.items():
-        if isinstance(ids, str | bytes):
-            raise BadInput(f"{name} must be a list of ids, not one string")
-        if not isinstance(ids, Iterable | None):
-            raise BadInput(f"{name} must be a list of ids")
-    return {name: list(ids) for name, ids in given.items() if ids is not None}

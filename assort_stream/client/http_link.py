@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from http import HTTPStatus
 from http.client import HTTPException
 from typing import Self
-from urllib.parse import urlsplit
+from urllib.parse import quote, urlsplit
 
 from assort_stream.client.http_pool import ConnectionPool
 from assort_stream.client.replies import DEFAULT_TIMEOUT, answer_of
@@ -58,17 +58,26 @@ class HttpLink:
         if endpoint.token:
             self._headers["Authorization"] = f"Bearer {endpoint.token}"
 
+    def connect(self, timeout: float | None) -> None:
+        self._call("GET", "/openapi.json", None, timeout, HTTPStatus.OK)
+
     def ask(self, session: Session, timeout: float | None) -> Answer:
         body = wire.encode(session.fields(), "msgpack")
         wire.check_size(body, MAX_MESSAGE_BYTES)
-        content = self._post("/v1/assortments", body, timeout, HTTPStatus.OK)
+        content = self._call("POST", "/v1/assortments", body, timeout, HTTPStatus.OK)
         try:
             return answer_of(wire.decode(content, MAX_RECORD_BYTES))
         except ValueError:
             raise Unavailable(f"{self._url} sent no answer: is it a worker's API?") from None
 
     def send_feedback(self, feedback: Feedback, timeout: float | None) -> None:
-        self._post("/v1/feedback", encode_feedback(feedback)[1], timeout, HTTPStatus.ACCEPTED)
+        _, body = encode_feedback(feedback)
+        self._call("POST", "/v1/feedback", body, timeout, HTTPStatus.ACCEPTED)
+
+    def erase(self, customer: str, timeout: float | None) -> None:
+        # Dots too, or a proxy would take the id ".." for a step up the path.
+        named = quote(customer, safe="").replace(".", "%2E")
+        self._call("DELETE", f"/v1/customers/{named}", None, timeout, HTTPStatus.NO_CONTENT)
 
     def publish(self, updates: Sequence[Update]) -> None:
         raise BadInput("updates go through Kafka: publish them with a Client that has no url")
@@ -76,10 +85,13 @@ class HttpLink:
     def close(self) -> None:
         self._pool.close()
 
-    def _post(self, route: str, body: bytes, timeout: float | None, expected: int) -> bytes:
+    def _call(
+        self, method: str, route: str, body: bytes | None, timeout: float | None, expected: int
+    ) -> bytes:
         seconds = DEFAULT_TIMEOUT if timeout is None else timeout
         try:
-            status, content = self._pool.post(self._path + route, body, self._headers, seconds)
+            path = self._path + route
+            status, content = self._pool.request(method, path, body, self._headers, seconds)
         except TimeoutError:
             raise Unavailable(f"no answer in time from {self._url}") from None
         except (OSError, HTTPException) as error:

@@ -56,8 +56,8 @@ class ConnectionPool:
         self._host, self._port, self._tls = host, port, tls
         self._idle: deque[tuple[HTTPConnection, _DeadlineSocket, float]] = deque()
 
-    def post(
-        self, path: str, body: bytes, headers: Mapping[str, str], seconds: float
+    def request(
+        self, method: str, path: str, body: bytes | None, headers: Mapping[str, str], seconds: float
     ) -> tuple[int, bytes]:
         """The status and the body. Raises OSError or HTTPException.
 
@@ -66,8 +66,8 @@ class ConnectionPool:
         deadline = monotonic() + seconds
         if kept := self._take():
             with suppress(ConnectionError, ssl.SSLEOFError):
-                return self._exchange(*kept, path, body, headers, deadline)
-        return self._exchange(*self._connect(deadline), path, body, headers, deadline)
+                return self._exchange(*kept, method, path, body, headers, deadline)
+        return self._exchange(*self._connect(deadline), method, path, body, headers, deadline)
 
     def close(self) -> None:
         while kept := self._take():
@@ -77,14 +77,15 @@ class ConnectionPool:
         self,
         connection: HTTPConnection,
         channel: _DeadlineSocket,
+        method: str,
         path: str,
-        body: bytes,
+        body: bytes | None,
         headers: Mapping[str, str],
         deadline: float,
     ) -> tuple[int, bytes]:
         channel.deadline, is_reusable = deadline, False
         try:
-            connection.request("POST", path, body, headers)
+            connection.request(method, path, body, headers)
             response = connection.getresponse()
             content = response.read(MAX_RECORD_BYTES)
             if response.length or len(content) == MAX_RECORD_BYTES:

@@ -38,6 +38,9 @@ class ApiSettings(BaseSettings):
         1_024, "The most API connections that one process keeps open.", ge=1, le=100_000
     )
     api_read_timeout: Seconds = setting(5.0, "Seconds for an API client to send a whole request.")
+    api_connection_seconds: Seconds | None = setting(
+        None, "Close an API connection after its first response past this age, to spread the load."
+    )
     api_buffer_mb: float = setting(
         64.0, "Memory for API answers that wait for Kafka, in MiB.", gt=0, le=1e7
     )

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future
 from contextlib import suppress
 from functools import partial
 from time import monotonic
@@ -73,9 +72,10 @@ class Publisher:
                         ) from None
                     raise
 
-    def connect(self, topic: str) -> Future[Any]:
+    def connect(self, topic: str) -> SharedClient[KafkaProducer]:
         """Start connecting, without waiting."""
-        return self._producer_for(topic).start()
+        (producer := self._producer_for(topic)).start()
+        return producer
 
     def close(self) -> None:
         for shared in list(self._producers.values()):

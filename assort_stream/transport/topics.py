@@ -64,12 +64,18 @@ def create(
     return created
 
 
+class TopicMissing(Unavailable):
+    """The cluster answers, and has no such topic."""
+
+
 def describe(admin: KafkaAdminClient, name: str, timeout: float) -> Topic:
     with connect.kafka_faults(f"look up the topic {name}"):
         (found,) = connect.call_with_timeout(timeout, admin.describe_topics, [name])
         error = errors.for_code(found["error_code"])
         if error is errors.UnknownTopicOrPartitionError:
-            raise Unavailable(f"the topic {name} does not exist: run `assort-stream topics create`")
+            raise TopicMissing(
+                f"the topic {name} does not exist: run `assort-stream topics create`"
+            )
         if error is not errors.NoError:
             raise error
     numbers = sorted(partition["partition_index"] for partition in found["partitions"])

@@ -6,6 +6,8 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from functools import partial
+from threading import Event
 from time import sleep
 
 import pytest
@@ -58,13 +60,32 @@ def test_threads_give_up_at_their_own_timeout_and_not_the_connect_timeout(broker
     assert {str(error) for error in errors} == {f"cannot connect to Kafka at {HOST}:{port} in time"}
 
 
-def test_a_first_connection_to_a_live_broker_may_outlast_the_timeout(client, monkeypatch):
+def test_a_first_connection_keeps_to_the_timeout_and_goes_on_for_the_next_call(client, monkeypatch):
+    released = Event()
+
+    def held_up(*arguments, require=topics.require):
+        released.wait()
+        return require(*arguments)
+
+    monkeypatch.setattr(topics, "require", held_up)
+    seen = partial(client.report_seen, "s", event_id="e")
+    try:
+        for call in (partial(client.ask, "s"), client.connect, seen):
+            with pytest.raises(Unavailable, match=r"cannot connect to Kafka .* in time"):
+                call(timeout=2)
+    finally:
+        released.set()
+    client.connect()
+    assert client.ask("s", timeout=60).status == "ok"
+
+
+def test_without_a_timeout_the_first_connection_does_not_use_up_the_default(client, monkeypatch):
     def slowly(*arguments, require=topics.require):
         sleep(5.5)
         return require(*arguments)
 
     monkeypatch.setattr(topics, "require", slowly)
-    assert client.ask("s", timeout=5).status == "ok"
+    assert client.ask("s").status == "ok"
 
 
 def test_a_refused_publish_does_not_spoil_later_calls(served, client, apache):
@@ -109,6 +130,10 @@ def test_the_page_is_sent_and_an_empty_list_is_not_taken_for_none(served, client
         {"cart": 7},
         {"candidates": [1.5]},
         {"max_items": -1},
+        {"include": "name"},
+        {"where": ["brand"]},
+        {"where": {"price": {"min": "low"}}},
+        {"visitor_id": 1.5},
         {"timeout": float("nan")},
     ],
     ids=str,

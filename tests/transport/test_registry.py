@@ -11,12 +11,12 @@ from uuid import UUID
 import pytest
 from confluent_kafka.schema_registry import (
     Schema,
-    SchemaId,
     SchemaReference,
     SchemaRegistryClient,
     header_schema_id_serializer,
 )
 from confluent_kafka.schema_registry.avro import AvroSerializer
+from confluent_kafka.schema_registry.common.serde import SchemaId
 from confluent_kafka.serialization import MessageField, SerializationContext
 
 from assort_stream import BadInput, Unavailable

@@ -24,7 +24,13 @@ from assort_stream.transport.sizes import SizeLimits
 from assort_stream.worker import metrics
 from assort_stream.worker.api.batcher import Call
 from assort_stream.worker.api.metrics import LATENCY
-from assort_stream.worker.api.replies import INTERNAL_ERROR, HttpReply, refusal, unavailable
+from assort_stream.worker.api.replies import (
+    INTERNAL_ERROR,
+    HttpReply,
+    refusal,
+    unavailable,
+    warnings_of,
+)
 from assort_stream.worker.follower import Follower
 from assort_stream.worker.responder import Responder
 
@@ -72,10 +78,12 @@ class Assortments:
         degraded = self._follower.is_degraded or self._outbox.is_behind
         outcomes = self._responder.answer(sessions, snapshot, degraded)
         replies, records, answers = [], [], []
-        for call, outcome in zip(calls, outcomes, strict=True):
+        spare_ids = token_hex(16 * len(calls))  # one system call for the batch
+        for at, (call, session, outcome) in enumerate(zip(calls, sessions, outcomes, strict=True)):
             if isinstance(outcome, Answer):
-                outcome.event_id = outcome.event_id or token_hex(16)
-                reply, record = self._encode(call, outcome)
+                outcome.event_id = outcome.event_id or spare_ids[32 * at : 32 * at + 32]
+                warnings = _warnings(call) if session.unusable_fields else None
+                reply, record = self._encode(call, outcome, warnings)
                 replies.append(reply)
                 records.append(record)
                 answers.append(outcome)
@@ -89,11 +97,15 @@ class Assortments:
         LATENCY.observe(monotonic() - np.array([call.arrived_at for call in calls]))
         return replies
 
-    def _encode(self, call: Call, answer: Answer) -> tuple[HttpReply, Outgoing]:
+    def _encode(
+        self, call: Call, answer: Answer, warnings: list[str] | None
+    ) -> tuple[HttpReply, Outgoing]:
         fields, form = answer.fields(), _format_of(call.body)
         value = body = self._encoders[form](fields)
         if form != self._topic_format:
             value = self._encoders[self._topic_format](fields)
+        if warnings:  # for the caller alone
+            body = self._encoders[form](fields | {"warnings": warnings})
         headers = self._headers + trace_of(call) if call.headers else self._headers
         return HttpReply(200, body, form), (self._topic, answer.session_id.encode(), value, headers)
 
@@ -103,6 +115,13 @@ def _decode(call: Call, ignored: Tally) -> Session | HttpReply:
         return decode_session(call.body, ignored)
     except BadInput as error:
         return refusal(HTTPStatus.BAD_REQUEST, error)
+
+
+def _warnings(call: Call) -> list[str]:
+    """It is rare, so the session is decoded again, with a tally of its own."""
+    ignored: Tally = Counter()
+    decode_session(call.body, ignored)
+    return warnings_of(ignored)
 
 
 def _format_of(body: bytes) -> wire.Format:

@@ -1,14 +1,12 @@
 """Handing requests to a thread, all that are waiting at once, so a slow server stalls no socket."""
 
 import asyncio
-from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
-from contextlib import suppress
 from queue import SimpleQueue
 from threading import Thread
 from time import monotonic
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import structlog
 
@@ -31,7 +29,8 @@ class Call(NamedTuple):
     arrived_at: float
 
 
-_Waiting = tuple[Call, asyncio.Future[HttpReply]]
+class Caller(Protocol):
+    def respond(self, reply: HttpReply) -> None: ...
 
 
 class Batcher:
@@ -54,78 +53,81 @@ class Batcher:
         self._loop, self._is_busy = asyncio.get_running_loop(), False
         self._turn_seconds = _TURN_SECONDS if takes_turns else 0
         self._overloaded = unavailable(f"overloaded: too many {name} are waiting")
-        self._waiting: deque[_Waiting] = deque()
+        self._waiting: dict[Caller, Call] = {}  # in the order of arrival
+        self.working_since: float | None = None
         self._batches: SimpleQueue[tuple[list[Call], Future[list[HttpReply]]] | None] = (
             SimpleQueue()
         )
         Thread(target=self._run, name=name, daemon=True).start()
 
-    async def submit(self, body: bytes, headers: Headers) -> HttpReply:
+    def submit(self, caller: Caller, body: bytes, headers: Headers) -> None:
+        """The caller gets one reply, on the event loop. It may have one call waiting at a time."""
         now, waiting = monotonic(), self._waiting
         if waiting and (
-            len(waiting) >= self._most_waiting or now - waiting[0][0].arrived_at > self._patience
+            len(waiting) >= self._most_waiting or now - self._first_arrived_at() > self._patience
         ):
-            return self._overloaded
-        entry: _Waiting = Call(body, headers, now), self._loop.create_future()
-        waiting.append(entry)
+            caller.respond(self._overloaded)
+            return
+        waiting[caller] = Call(body, headers, now)
         if not self._is_busy:
             self._is_busy = True
             self._loop.call_soon(self._gather)
-        try:
-            return await entry[1]
-        except asyncio.CancelledError:  # the client has left, and its body must not be kept
-            with suppress(ValueError):
-                waiting.remove(entry)
-            raise
+
+    def withdraw(self, caller: Caller) -> None:
+        """The caller has left. If its call is being worked on, it still gets the reply."""
+        self._waiting.pop(caller, None)
 
     def close(self) -> None:
         self._batches.put(None)
 
+    def _first_arrived_at(self) -> float:
+        return next(iter(self._waiting.values())).arrived_at
+
     def _gather(self, seen: int = 0) -> None:
         """Dispatch after a round of the event loop that brings no further call.
 
-        A request takes several rounds to get here, so busy connections fall into as many cohorts.
-        Each would otherwise be a small batch of its own.
+        Busy connections would otherwise fall into cohorts, each a small batch of its own.
         """
-        waiting = self._waiting
-        if seen < len(waiting) < _MOST_CALLS and (
-            monotonic() - waiting[0][0].arrived_at < _GATHER_SECONDS
-        ):
-            self._loop.call_soon(self._gather, len(waiting))
+        count = len(self._waiting)
+        if seen < count < _MOST_CALLS and monotonic() - self._first_arrived_at() < _GATHER_SECONDS:
+            self._loop.call_soon(self._gather, count)
         else:
             self._dispatch()
 
     def _dispatch(self) -> None:
-        batch: list[_Waiting] = []
+        callers: list[Caller] = []
         size = 0  # bounded too, because a decoded message takes many times its bytes
-        while self._waiting and len(batch) < _MOST_CALLS and size < MAX_MESSAGE_BYTES:
-            batch.append(self._waiting.popleft())
-            size += len(batch[-1][0].body)
-        self._is_busy = bool(batch)
-        if not batch:
+        for caller, call in self._waiting.items():
+            callers.append(caller)
+            if len(callers) == _MOST_CALLS or (size := size + len(call.body)) >= MAX_MESSAGE_BYTES:
+                break
+        self._is_busy = bool(callers)
+        if not callers:
             return
         worked: Future[list[HttpReply]] = Future()
-        self._batches.put(([call for call, _ in batch], worked))
+        self._batches.put((list(map(self._waiting.pop, callers)), worked))
         try:
-            self._finish(batch, worked.result(self._turn_seconds))
+            replies = worked.result(self._turn_seconds)
         except TimeoutError:
             later = asyncio.wrap_future(worked)
-            later.add_done_callback(lambda _: self._finish(batch, later.result()))
+            later.add_done_callback(lambda _: self._finish(callers, later.result()))
+        else:
+            self._finish(callers, replies)
 
-    def _finish(self, batch: list[_Waiting], replies: list[HttpReply]) -> None:
-        for (_, outcome), reply in zip(batch, replies, strict=True):
-            if not outcome.cancelled():
-                outcome.set_result(reply)
+    def _finish(self, callers: list[Caller], replies: list[HttpReply]) -> None:
         self._is_busy = bool(self._waiting)
         if self._waiting:
             self._loop.call_soon(self._gather)
+        for caller, reply in zip(callers, replies, strict=True):
+            caller.respond(reply)
 
     def _run(self) -> None:
         while batch := self._batches.get():
-            calls, worked = batch
+            (calls, worked), self.working_since = batch, monotonic()
             try:
                 replies = self._work(calls)
             except Exception:
                 log.exception("cannot handle a batch of requests")
                 replies = [INTERNAL_ERROR] * len(calls)
+            self.working_since = None
             worked.set_result(replies)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from http import HTTPStatus
 
 from assort_stream.errors import BadInput, Unavailable
+from assort_stream.messages import wire
 from assort_stream.messages.base import Tally
 from assort_stream.messages.feedback import decode_feedback, encode_feedback
 from assort_stream.runtime.ignored import report_ignored
@@ -12,7 +13,7 @@ from assort_stream.settings import Connection
 from assort_stream.transport.dead_letters import trace_of
 from assort_stream.transport.publisher import Publisher, Raw
 from assort_stream.worker.api.batcher import Call
-from assort_stream.worker.api.replies import HttpReply, refusal, unavailable
+from assort_stream.worker.api.replies import HttpReply, refusal, unavailable, warnings_of
 
 _LARGE_BYTES = 64 << 10
 
@@ -25,22 +26,24 @@ class FeedbackRelay:
         self._publisher = Publisher(settings)
 
     def reply_to(self, calls: Sequence[Call]) -> list[HttpReply]:
-        ignored: Tally = Counter()
         replies: dict[int, HttpReply] = {}
+        warnings: dict[int, list[str]] = {}
         together: list[Raw] = []
         for number, call in enumerate(calls):
+            ignored: Tally = Counter()
             try:
                 key, value = encode_feedback(decode_feedback(call.body, ignored))
             except BadInput as error:
                 replies[number] = refusal(HTTPStatus.BAD_REQUEST, error)
                 continue
+            report_ignored(ignored)
+            warnings[number] = warnings_of(ignored)
             if len(value) > _LARGE_BYTES:  # if the broker refuses it, it must fail no other
                 replies[number] = self._send([(key, value, trace_of(call))])
             else:
                 together.append((key, value, trace_of(call)))
-        report_ignored(ignored)
         shared = self._send(together)
-        return [replies.get(number, shared) for number in range(len(calls))]
+        return [_warned(replies.get(n, shared), warnings.get(n)) for n in range(len(calls))]
 
     def close(self) -> None:
         self._publisher.close()
@@ -52,3 +55,9 @@ class FeedbackRelay:
         except Unavailable as error:
             return unavailable(error)
         return HttpReply(HTTPStatus.ACCEPTED)
+
+
+def _warned(reply: HttpReply, warnings: list[str] | None) -> HttpReply:
+    if warnings and reply.status == HTTPStatus.ACCEPTED:
+        return reply._replace(body=wire.encode({"warnings": warnings}, "json"))
+    return reply

@@ -3,22 +3,19 @@
 import asyncio
 import resource
 import socket
-from collections.abc import Awaitable, Callable
 from contextlib import suppress
+from math import inf
 from threading import Event
 from time import monotonic
-
-from aiohttp import web
 
 from assort_stream.settings.api import ApiSettings
 from assort_stream.worker.api import metrics
 from assort_stream.worker.api.connections import Allowance, ClientConnection
 from assort_stream.worker.api.replies import unavailable
-
-Handler = Callable[[web.BaseRequest], Awaitable[web.StreamResponse]]
+from assort_stream.worker.api.routes import Routes
 
 DRAIN_SECONDS = 15.0
-_SWEEP_SECONDS = 0.2
+_SWEEP_SECONDS, _EMPTY_SWEEP_SECONDS = 0.2, 0.5
 _BACKLOG = 2_048
 _SPARE_FILES = 512  # for Kafka, Redis and the index
 
@@ -26,9 +23,12 @@ _SPARE_FILES = 512  # for Kafka, Redis and the index
 class HttpServer:
     """It accepts for itself, since asyncio's server has no limit on connections."""
 
-    def __init__(self, settings: ApiSettings, listener: socket.socket, handler: Handler) -> None:
-        self._listener, self._aiohttp = listener, web.Server(handler, handler_cancellation=True)
-        self._allowance = Allowance(settings.api_read_timeout)
+    def __init__(self, settings: ApiSettings, listener: socket.socket, routes: Routes) -> None:
+        self._listener, self._routes = listener, routes
+        self._allowance = Allowance(
+            settings.api_read_timeout, settings.api_connection_seconds or inf
+        )
+        self.beat_at = monotonic()
         self._most = _affordable(settings.api_max_connections)
         self._too_many = unavailable(f"overloaded: {self._most:,} connections are open already")
         self._connections: set[ClientConnection] = set()
@@ -65,7 +65,7 @@ class HttpServer:
         if len(self._connections) >= self._most:
             self._turn_away(client)
         else:
-            self._connections.add(connection := ClientConnection(self._aiohttp, self._allowance))
+            self._connections.add(connection := ClientConnection(self._routes, self._allowance))
             self._tasks.add(task := asyncio.create_task(self._serve(client, connection)))
             task.add_done_callback(self._tasks.discard)
         return True
@@ -73,6 +73,7 @@ class HttpServer:
     async def _serve(self, client: socket.socket, connection: ClientConnection) -> None:
         try:
             client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, True)
+            client.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, True)
             await asyncio.get_running_loop().connect_accepted_socket(lambda: connection, client)
             await asyncio.shield(connection.closed)
         except OSError:
@@ -89,8 +90,8 @@ class HttpServer:
 
     async def _sweep(self) -> None:
         # The time is taken before the sleep, so a stall here is not blamed on a client.
-        now = monotonic()
-        await asyncio.sleep(_SWEEP_SECONDS)
+        self.beat_at = now = monotonic()
+        await asyncio.sleep(_SWEEP_SECONDS if self._connections else _EMPTY_SWEEP_SECONDS)
         for connection in self._connections:
             connection.enforce_deadline(now)
 

@@ -2,8 +2,10 @@
 
 import asyncio
 import socket
-from contextlib import closing
+from collections.abc import Callable
+from contextlib import ExitStack
 from threading import Event, Thread
+from time import monotonic
 
 import structlog
 from prometheus_client import REGISTRY
@@ -14,6 +16,7 @@ from assort_stream.transport.outbox import Outbox
 from assort_stream.worker.api import metrics
 from assort_stream.worker.api.assortments import Assortments
 from assort_stream.worker.api.batcher import Batcher
+from assort_stream.worker.api.erasures import Erasures
 from assort_stream.worker.api.feedback import FeedbackRelay
 from assort_stream.worker.api.routes import Routes
 from assort_stream.worker.api.server import HttpServer
@@ -23,6 +26,7 @@ log = structlog.get_logger()
 
 FLUSH_SECONDS = 10.0
 _SESSION_PATIENCE_SECONDS = 2.0
+_STALLED_SECONDS = 120
 
 
 class Api(Thread):
@@ -46,6 +50,8 @@ class Api(Thread):
         )
         self._assortments = Assortments(settings, follower, models, self._outbox, self.warm)
         metrics.BUFFER_BYTES.set_function(lambda: self._outbox.size_in_bytes)
+        metrics.PUBLISH_DELAY.set_function(lambda: self._outbox.delay)
+        self._beats: Callable[[], list[float | None]] = list  # when each busy thread last moved
 
     @property
     def failure(self) -> str | None:
@@ -54,6 +60,8 @@ class Api(Thread):
             return "the thread that serves the API has died"
         if not self._outbox.is_alive():
             return "the thread that publishes the API's answers has died"
+        if any(at and monotonic() - at > _STALLED_SECONDS for at in self._beats()):
+            return "a thread that serves the API has stalled"
         return None
 
     def start(self) -> None:
@@ -74,7 +82,7 @@ class Api(Thread):
 
     async def _serve(self) -> None:
         settings, most = self._settings, self._settings.api_max_connections
-        relay = FeedbackRelay(settings)
+        relay, erasing = FeedbackRelay(settings), Erasures(settings)
         sessions = Batcher(
             "sessions",
             self._assortments.reply_to,
@@ -82,10 +90,16 @@ class Api(Thread):
             most,
             takes_turns=True,
         )
-        # With Kafka down, waiting feedback must not take up every connection.
+        # With a server down, those who wait for it must not take up every connection.
         feedback = Batcher("feedback messages", relay.reply_to, settings.connect_timeout, most // 2)
-        with closing(relay), closing(sessions), closing(feedback):
-            routes = Routes(
-                settings, sessions.submit, feedback.submit, self._assortments.not_ready_reason
-            )
-            await HttpServer(settings, self._listener, routes.handle).run(self._stopping)
+        erasures = Batcher("erasures", erasing.reply_to, settings.connect_timeout, most // 4)
+        routes = Routes(settings, sessions, feedback, erasures, self._not_ready_reason)
+        server = HttpServer(settings, self._listener, routes)
+        self._beats = lambda: [server.beat_at, sessions.working_since]
+        with ExitStack() as stack:
+            for part in (relay, erasing, sessions, feedback, erasures):
+                stack.callback(part.close)
+            await server.run(self._stopping)
+
+    def _not_ready_reason(self) -> str | None:
+        return self.failure or self._assortments.not_ready_reason()

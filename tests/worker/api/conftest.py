@@ -5,6 +5,13 @@ import pytest
 from tests.adoption.programs import SHOP
 from tests.support.shop import Shop
 from tests.worker.api.calls import api_worker, create_feedback_topic
+from tests.worker.api.echo import Echo
+
+
+@pytest.fixture
+def echo():
+    with ExitStack() as stack:
+        yield lambda **options: Echo(stack, **options)
 
 
 @pytest.fixture(scope="module")

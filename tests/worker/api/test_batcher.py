@@ -17,13 +17,16 @@ def test_calls_from_successive_rounds_share_a_batch_for_a_while(seconds, is_one_
         sizes.append(len(calls))
         return [HttpReply(200, call.body) for call in calls]
 
+    class Caller(asyncio.Future):
+        respond = asyncio.Future.set_result
+
     async def ask():
         with closing(batcher.Batcher("calls", echo, inf, 100, takes_turns=True)) as waiting:
-            tasks = []
-            for body in bodies:
-                tasks.append(asyncio.create_task(waiting.submit(body, [])))
+            callers = [Caller() for _ in bodies]
+            for caller, body in zip(callers, bodies, strict=True):
+                waiting.submit(caller, body, [])
                 await asyncio.sleep(0)
-            return await asyncio.gather(*tasks)
+            return await asyncio.gather(*callers)
 
     assert [reply.body for reply in asyncio.run(ask())] == bodies
     assert (sizes == [10]) == is_one_batch

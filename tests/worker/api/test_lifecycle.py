@@ -56,7 +56,7 @@ def test_what_is_missing_is_named_until_it_is_there(shop):
     shop.settings = shop.settings.model_copy(update={"feedback_topic": topic})
     create_feedback_topic(shop.fill())
     answer = eventually(lambda: (reply := ask(worker.api)).json.get("items") and reply)
-    assert call(worker.api, "/readyz").status == 204
+    assert call(worker.api, "/readyz").status == 200
     assert call(worker.api, "/v1/feedback", SEEN).status == 202
     record = shop.result_of(answer.json["event_id"])
     assert (record.value, record.headers) == (answer.body, [("content-type", b"application/json")])
@@ -99,7 +99,7 @@ def test_without_kafka_it_answers_degraded_and_counts_what_it_drops(own_broker, 
     assert call(worker.api, "/v1/feedback", SEEN).status == 503
     answers.append(ask(worker.api).json)
     assert (answers[-1]["degraded"], answers[-1]["items"]) == (True, answers[0]["items"])
-    assert call(worker.api, "/readyz").status == 204
+    assert call(worker.api, "/readyz").status == 200
     assert 0 < worker.metric("assort_api_buffer_bytes") <= 0.02 * 2**20
     dropped = int(worker.metric('assort_api_dropped_answers_total{cause="full"}'))
     assert 0 < dropped < 60

@@ -1,69 +1,16 @@
 """Careless clients and overload, against the server in this process, with stand-in work."""
 
-import asyncio
 import select
 import socket
-from contextlib import ExitStack, closing
-from threading import Event, Thread
+import struct
 
 import pytest
 
 from assort_stream.limits import MAX_MESSAGE_BYTES
-from assort_stream.local.servers import HOST, is_listening
-from assort_stream.settings.api import ApiSettings
-from assort_stream.worker.api.batcher import Batcher
-from assort_stream.worker.api.replies import HttpReply
-from assort_stream.worker.api.routes import Routes
-from assort_stream.worker.api.server import HttpServer
+from assort_stream.local.servers import is_listening
 from tests.support.shop import eventually
-from tests.worker.api.calls import BEARER, TOKEN, ask, begin, call, head, response_on
-
-REQUEST = head("Content-Length: 2") + b"{}"
-
-
-class Echo:
-    """Replies with each body's length, unless `flowing` is cleared, as if Redis hung."""
-
-    def __init__(self, stack, patience=60, most_waiting=100, **settings):
-        self.flowing, self.stop, self.batches = Event(), Event(), []
-        self.flowing.set()
-        listener = socket.create_server((HOST, 0))
-        self.port, self._stack = listener.getsockname()[1], stack
-        settings = ApiSettings(**{"api_token": TOKEN, "api_read_timeout": 60} | settings)
-
-        async def serve():
-            self.batcher = Batcher("sessions", self.work, patience, most_waiting, takes_turns=True)
-            with closing(self.batcher):
-                routes = Routes(settings, self.batcher.submit, self.batcher.submit, lambda: None)
-                await HttpServer(settings, listener, routes.handle).run(self.stop)
-
-        self.thread = Thread(target=asyncio.run, args=[serve()])
-        self.thread.start()
-        for step in (self.thread.join, self.stop.set, self.flowing.set):
-            stack.callback(step)
-
-    def work(self, calls):
-        self.batches.append(len(calls))
-        self.flowing.wait()
-        return [HttpReply(200, b"%d" % len(each.body)) for each in calls]
-
-    def begin(self, data=b""):
-        return self._stack.enter_context(begin(self.port, data))
-
-    def jam(self, waiting):
-        """One request in the stuck batch, and so many behind it."""
-        self.flowing.clear()
-        clients = [self.begin(REQUEST)]
-        eventually(lambda: self.batches)
-        clients += [self.begin(REQUEST) for _ in range(waiting)]
-        eventually(lambda: len(self.batcher._waiting) == waiting)
-        return clients
-
-
-@pytest.fixture
-def echo():
-    with ExitStack() as stack:
-        yield lambda **options: Echo(stack, **options)
+from tests.worker.api.calls import BEARER, TOKEN, ask, call, head, response_on
+from tests.worker.api.echo import REQUEST
 
 
 def test_only_the_whole_token_opens_the_routes_that_do_something(echo):
@@ -72,8 +19,9 @@ def test_only_the_whole_token_opens_the_routes_that_do_something(echo):
         for path in ("/v1/assortments", "/v1/feedback"):
             status, headers, _ = call(port, path, {}, {"Authorization": given} if given else {})
             assert (status, headers["WWW-Authenticate"]) == (401, "Bearer")
+    assert call(port, "/v1/customers/c1", None, {}, "DELETE").status == 401
     assert ask(port, {"Authorization": f"bearer {TOKEN}", "Origin": "https://a.test"})[0] == 200
-    assert call(port, "/readyz", headers={}).status == 204
+    assert call(port, "/readyz", headers={}).status == 200
 
 
 def test_without_a_token_programs_are_served_and_web_pages_are_not(echo):
@@ -177,6 +125,7 @@ def test_stuck_work_blocks_no_refusal_and_those_waiting_share_a_batch(echo, limi
 def test_no_work_is_done_for_a_client_that_has_left(echo):
     server = echo()
     first, gone, last = server.jam(2)
+    gone.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))  # a reset
     gone.close()
     eventually(lambda: len(server.batcher._waiting) == 1)
     server.flowing.set()
