@@ -8,6 +8,8 @@ from assort_stream.messages.fields import Id
 from assort_stream.settings import Connection
 from assort_stream.store import erasure
 from assort_stream.store.connection import RedisConnection
+from assort_stream.store.experiments import forget
+from assort_stream.store.keys import LearnedKeys
 from assort_stream.transport.publisher import Publisher
 from assort_stream.transport.topics import TopicMissing
 
@@ -31,6 +33,8 @@ def erase_customer(
     """
     with closing(RedisConnection(settings, seconds)) as connection:
         erasure.erase(connection, settings.prefix, customer)
+        with connection.client() as client:
+            forget(client, LearnedKeys(settings.prefix), customer)
     key, value = encode_feedback(Erasure.of_customer(customer))
     with suppress(TopicMissing):  # so it holds no order of theirs
         publisher.send(settings.feedback, [(key, value, [])], seconds)

@@ -7,7 +7,7 @@ from aiohttp.http import HttpRequestParser, RawRequestMessage
 from aiohttp.streams import StreamReader
 
 from assort_stream.errors import BadInput
-from assort_stream.limits import MAX_MESSAGE_BYTES
+from assort_stream.limits import MAX_ID_LENGTH, MAX_MESSAGE_BYTES
 
 Head = RawRequestMessage  # a request's first line and its headers
 
@@ -23,7 +23,7 @@ class RequestReader:
             cast(Any, self),
             asyncio.get_running_loop(),
             MAX_MESSAGE_BYTES,
-            max_line_size=_LONGEST_LINE,
+            max_line_size=_LONGEST_LINE + 12 * MAX_ID_LENGTH,  # any id, percent-encoded
             max_field_size=_LONGEST_LINE,
             max_headers=_MOST_HEADERS,
             auto_decompress=False,

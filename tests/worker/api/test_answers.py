@@ -80,6 +80,7 @@ def test_concurrent_callers_each_get_their_own_reply_and_are_counted(worker):
         ("/v1/feedback", {"type": "wish", "session_id": "s"}, 400, "one of purchase, seen"),
         ("/v1/feedback", {"type": "seen", "session_id": "s"}, 400, "event_id: Field required"),
         ("/v1/feedback", None, 405, "only POST"),
+        ("/v1/customers/c1", None, 405, "only DELETE"),
         ("/v2/assortments", {}, 404, "/v1/assortments"),
     ],
     ids=lambda value: str(value)[:20],
@@ -99,6 +100,27 @@ def test_feedback_is_on_its_topic_by_the_time_it_is_accepted(worker):
     (record,) = eventually(lambda: [r for r in read() if order.encode() in r.value])
     assert (record.key, unpack(record)) == (b"s9", purchase)
     assert record.headers == [("traceparent", TRACE.encode())]
+
+
+def test_what_cannot_be_used_is_named_to_the_caller_and_the_rest_stands(worker):
+    where = {"brand": {"like": "A%"}, "price": {"max": 3}}
+    answer = ask(worker.api, placement="shelf", where=where, max_items="many").json
+    assert answer["degraded"] and answer["items"] and "wine" not in answer["items"]
+    assert sorted(line.split()[0] for line in answer["warnings"]) == ["max_items", "where.brand"]
+    assert "where.brand was ignored: a range has only min and max" in answer["warnings"]
+    assert "warnings" not in unpack(worker.shop.result_of(answer["event_id"]))
+
+    order = {"type": "purchase", "order_id": 1, "items": ["wine", {"id": "a", "quantity": 0}]}
+    accepted = call(worker.api, "/v1/feedback", order)
+    (warning,) = accepted.json["warnings"]
+    assert (accepted.status, "items.1.quantity" in warning) == (202, True)
+
+
+@pytest.mark.parametrize("named", ["c1?x", "c1#x", "", "%FF", "x" * 2_000], ids=range(5))
+def test_an_id_that_is_not_clear_erases_nobody(worker, named):
+    assert call(worker.api, f"/v1/customers/{named}", method="DELETE").status == 400
+    assert ask(worker.api, customer_id="c1").json["model"] == "customer"
+    assert 'route="/v1/customers/{id}",status="400"' in worker.get("/metrics")[1]
 
 
 def test_the_token_is_neither_logged_nor_echoed(worker):

@@ -6,12 +6,15 @@ import re
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from datetime import UTC, datetime
 from uuid import uuid4
 
 import pytest
 
 from assort_stream import BadInput, Client
+from assort_stream.limits import MAX_ID_LENGTH
 from assort_stream.local.servers import HOST, free_port
+from assort_stream.messages.fields import customer_digest, customer_key
 from schemas.openapi import openapi
 from tests.adoption.programs import ROOT, complaint, run, tool
 from tests.support.shop import Reader, eventually, unpack
@@ -31,6 +34,10 @@ negative_data_rejection.enabled = false
 [[operations]]
 include-path = "/v1/feedback"
 checks.positive_data_acceptance.expected-statuses = ["2xx", "400"]
+
+[[operations]]
+include-path = "/v1/customers/{id}"
+parameters = { id = "nobody" }  # or it would erase the customers that it finds in the examples
 """
 
 
@@ -108,6 +115,60 @@ def test_the_client_sends_the_same_feedback_either_way(client, worker):
         {"type": "purchase", "session_id": session, **order},
         {"type": "seen", "session_id": session, "event_id": "e1"},
     ]
+
+
+def test_an_order_needs_no_session_and_refunds_and_clicks_are_sent_either_way(client, worker):
+    name, read = uuid4().hex, Reader(worker.shop, worker.shop.settings.feedback)
+    order = {"order_id": name, "visitor_id": "v1"}
+    noon = datetime(2026, 3, 1, 12, tzinfo=UTC)
+    client.report_purchase(**order, items=("wine",), ordered_at=noon, timeout=60)
+    client.report_refund(name, refund_id=1, amount=0, timeout=60)
+    client.report_refund(name, refund_id=2, timeout=60)
+    client.report_click(name, event_id="e1", item=3, timeout=60)
+    with pytest.raises(BadInput, match="ordered_at"):
+        client.report_purchase(**order, items=["wine"], ordered_at="yesterday")
+    with pytest.raises(BadInput, match="amount"):
+        client.report_refund(name, refund_id=3, amount=-1)
+
+    def sent():
+        return [unpack(record) for record in read() if record.key == name.encode()]
+
+    eventually(lambda: len(sent()) == 4)
+    assert sent() == [
+        {"type": "purchase", **order, "ordered_at": noon.isoformat(), "items": [{"id": "wine"}]},
+        {"type": "refund", "refund_id": "1", "order_id": name, "amount": 0},
+        {"type": "refund", "refund_id": "2", "order_id": name},
+        {"type": "click", "session_id": name, "event_id": "e1", "item": "3"},
+    ]
+
+
+def test_the_client_filters_and_gets_products_either_way(client):
+    page = {"placement": "shelf", "visitor_id": 7, "timeout": 60}
+    answer = client.ask("s", where={"price": {"max": 3}}, include=iter(["price"]), **page)
+    assert [product["id"] for product in answer.products] == answer.items != []
+    assert all(product["price"] <= 3 for product in answer.products)
+    assert client.ask("s", where={"price": {12, 1e6}}, **page).items == ["wine"]
+
+
+AWKWARD_IDS = ["..", "a/../b", "gid://shop/Customer/1?x=1#y", "50% é+\r\n", "Ann@Shop.test", 7]
+AWKWARD_IDS.append("🛒" * MAX_ID_LENGTH)
+
+
+def test_the_client_erases_any_id_and_nobody_else_either_way(client, worker):
+    shop, read = worker.shop, Reader(worker.shop, worker.shop.settings.feedback)
+    before = shop.written(shop.settings.feedback)
+    eventually(lambda: len(read()) == before)
+    for name in [*AWKWARD_IDS, "b"]:
+        shop.model("customer", customer_key(str(name)), v0=2)
+    for name in AWKWARD_IDS:
+        assert client.ask("s", customer_id=name, timeout=60).model == "customer"
+        client.erase(name, timeout=60)
+        assert client.ask("s", customer_id=name, timeout=60).model == "default"
+    assert client.ask("s", customer_id="b", timeout=60).model == "customer"
+    expected = {customer_digest(str(name)).hex() for name in AWKWARD_IDS}
+    eventually(lambda: {unpack(record)["digest"] for record in read()[before:]} == expected)
+    with pytest.raises(BadInput, match="customer_id"):
+        client.erase("")
 
 
 def test_a_client_with_the_wrong_token_is_told_so(worker):

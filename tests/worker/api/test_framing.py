@@ -53,9 +53,8 @@ def test_a_client_that_closes_its_side_gets_every_reply(echo):
 @pytest.mark.parametrize("seed", range(8))
 def test_requests_are_answered_in_order_however_their_bytes_are_cut(echo, seed):
     chance, stream, expected = random.Random(seed), b"", []
-    offer = "Connection: Upgrade, HTTP2-Settings", "Upgrade: h2c", "HTTP2-Settings: AAEAAEAA"
     for size in chance.choices([0, 1, 7, 300, 70_000], [3, 3, 3, 3, 1], k=40):
-        kinds = [posting(size), posting(size) + b"\r\n", chunked(size), posting(size, *offer)]
+        kinds = [posting(size), posting(size) + b"\r\n", chunked(size)]
         request, body = chance.choice([*((k, b"%d" % size) for k in kinds), (PROBE, b"ok\n")])
         stream += request
         expected.append(body)
@@ -66,6 +65,14 @@ def test_requests_are_answered_in_order_however_their_bytes_are_cut(echo, seed):
         client.sendall(stream[start:end])
     client.shutdown(socket.SHUT_WR)
     assert bodies_until_closed(client) == expected
+
+
+def test_javas_offer_of_http_2_is_passed_over_and_its_connection_kept(echo):
+    offer = "Connection: Upgrade, HTTP2-Settings", "Upgrade: h2c", "HTTP2-Settings: AAEAAEAA"
+    client = echo().begin()
+    for size in (3, 0, 70_000, 5):
+        client.sendall(posting(size, *offer))
+        assert response_on(client).json == size
 
 
 def test_a_client_that_reads_late_gets_every_reply(echo):

@@ -11,6 +11,7 @@ import pytest
 from assort_stream import BadInput, Client, Unavailable
 from assort_stream.local.servers import HOST, is_listening
 from assort_stream.settings import Settings
+from assort_stream.worker.api_port import listen_for_api
 from tests.support.shop import eventually, stop, unpack
 from tests.worker.api.calls import TOKEN, api_worker, ask, call, create_feedback_topic
 
@@ -52,6 +53,7 @@ def test_what_is_missing_is_named_until_it_is_there(shop):
     assert (ask(worker.api).status, call(worker.api, "/readyz").status) == (503, 503)
     status, error = call(worker.api, "/v1/feedback", SEEN).refusal
     assert (status, f"the topic {topic} does not exist" in error) == (503, True)
+    assert call(worker.api, "/v1/customers/c1", method="DELETE").status == 204
 
     shop.settings = shop.settings.model_copy(update={"feedback_topic": topic})
     create_feedback_topic(shop.fill())
@@ -60,6 +62,13 @@ def test_what_is_missing_is_named_until_it_is_there(shop):
     assert call(worker.api, "/v1/feedback", SEEN).status == 202
     record = shop.result_of(answer.json["event_id"])
     assert (record.value, record.headers) == (answer.body, [("content-type", b"application/json")])
+
+
+def test_on_every_address_it_takes_both_ipv4_and_ipv6():
+    if not socket.has_dualstack_ipv6():
+        pytest.skip("this machine has no IPv6")
+    with listen_for_api(Settings.load(api_host="::", api_port=0, api_token=TOKEN)) as listener:
+        assert is_listening(listener.getsockname()[1])
 
 
 def test_processes_share_the_port_and_a_stop_loses_no_answer(shop):
@@ -97,6 +106,8 @@ def test_without_kafka_it_answers_degraded_and_counts_what_it_drops(own_broker, 
     broker.kill() if fault == "killed" else broker.program.process.send_signal(signal.SIGSTOP)
     answers += [ask(worker.api).json for _ in range(60)]
     assert call(worker.api, "/v1/feedback", SEEN).status == 503
+    assert call(worker.api, "/v1/customers/c1", method="DELETE").status == 503
+    assert worker.metric("assort_api_publish_delay_seconds") > 5
     answers.append(ask(worker.api).json)
     assert (answers[-1]["degraded"], answers[-1]["items"]) == (True, answers[0]["items"])
     assert call(worker.api, "/readyz").status == 200
