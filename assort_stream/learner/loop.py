@@ -20,6 +20,7 @@ from assort_stream.learner.experiments.archiving import ArchiveExperiments
 from assort_stream.learner.experiments.ledger import enter_in_ledgers
 from assort_stream.learner.experiments.step import EnrolVisitors
 from assort_stream.learner.feedback.step import StoreFeedback
+from assort_stream.learner.orders.step import FollowOrders
 from assort_stream.learner.runs import Runs
 from assort_stream.learner.step import Context, Share, Step
 from assort_stream.settings import Settings
@@ -31,6 +32,7 @@ from assort_stream.transport.registry import decoder_for
 log = structlog.get_logger()
 
 STEPS: list[Callable[[Context], Step]] = [
+    FollowOrders,
     partial(StoreFeedback, writers=[file_by_session, enter_in_ledgers, queue_clicks]),
     AttributePurchases,
     ExpireFeedback,

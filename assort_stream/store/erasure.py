@@ -9,7 +9,7 @@ from assort_stream.messages.fields import customer_digest, customer_key
 from assort_stream.store.connection import RedisConnection
 from assort_stream.store.orders import OrderKeys
 from assort_stream.store.records import record_key
-from assort_stream.store.transaction import Transaction
+from assort_stream.store.transaction import Transaction, read_many
 
 _READS_PER_TRIP = 5_000
 
@@ -47,5 +47,5 @@ def erased_at(
 
 
 def erasure_times(client: Any, keys: OrderKeys, digests: list[bytes]) -> dict[bytes, float]:
-    times = client.hmget(keys.erased, digests) if digests else ()
+    times = read_many(client, keys.erased, digests)
     return {digest: float(at) for digest, at in zip(digests, times, strict=True) if at}

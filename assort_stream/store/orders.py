@@ -17,14 +17,6 @@ LOG_BYTES = 32 << 20  # the oldest chunks beyond this are dropped
 _CHUNK_OVERHEAD = 120  # what Redis spends on an entry of a sorted set
 _BYTES_PER_TRIP = 1 << 20
 _START = struct.Struct("<Q")  # opens a chunk: the place in the log at which it starts
-# ZMSCORE would need Redis 6.2.
-_MEMBERS = """
-local found = {}
-for _, member in ipairs(ARGV) do
-    if redis.call("ZSCORE", KEYS[1], member) then found[#found + 1] = member end
-end
-return found
-"""
 
 
 class OrderKeys:
@@ -95,10 +87,6 @@ class LogWriter:
             transaction.write("HSET", keys.state, ["log", self._log_id or uuid4().hex, "end", end])
             transaction.write("ZADD", keys.log, [end, chunk])
             transaction.write("ZREMRANGEBYSCORE", keys.log, ["-inf", end - LOG_BYTES])
-
-
-def already_followed(client: Any, keys: OrderKeys, orders: list[bytes]) -> set[bytes]:
-    return set(client.eval(_MEMBERS, 1, keys.followed, *orders)) if orders else set()
 
 
 def orders_since(connection: RedisConnection, prefix: str, through: float | None) -> int:

@@ -1,8 +1,8 @@
 """Some orders, and the one transaction that adds them to the trend and to their buyers' records."""
 
-from collections import Counter
 from hashlib import blake2b
-from itertools import chain
+from itertools import chain, compress
+from operator import not_
 from time import time
 from typing import Any, NamedTuple
 
@@ -13,8 +13,8 @@ from assort_stream.models.purchases import PurchaseRecord, TrendLines, time_of_o
 from assort_stream.settings import Connection
 from assort_stream.store.erasure import erasure_times, stage_erasures
 from assort_stream.store.guests import guests_among
-from assort_stream.store.orders import LogWriter, OrderKeys, already_followed
-from assort_stream.store.transaction import Transaction
+from assort_stream.store.orders import LogWriter, OrderKeys
+from assort_stream.store.transaction import Transaction, read_many
 
 REMEMBERED_ORDERS = 500_000  # among so many of the latest, a repeat is recognised
 IDLE_DAYS = 730  # after which a customer's purchases are forgotten
@@ -52,8 +52,8 @@ class OrderBatch:
     def store(self, client: Any, transaction: Transaction) -> bool:
         """Commit it with what the transaction holds. False if it has to be tried again."""
         keys, log = self._keys, LogWriter(client, self._keys)
-        known = already_followed(client, keys, list(self._orders))
-        new = {name: order for name, order in self._orders.items() if name not in known}
+        known = read_many(client, keys.followed, list(self._orders), "ZSCORE")
+        new = dict(compress(self._orders.items(), map(not_, known)))
         lines, records = self._fold(client, sorted(new.values(), key=lambda order: order.made_at))
         log.stage(transaction, lines)
         stage_erasures(transaction, keys, self._erasures)
@@ -65,8 +65,8 @@ class OrderBatch:
         transaction.write("HSET", keys.purchases, list(chain.from_iterable(records.items())))
         if not transaction.commit(client):
             return False
-        for outcome, count in Counter(followed=len(new), repeated=self._read - len(new)).items():
-            FOLLOWED[outcome].inc(count)
+        FOLLOWED["followed"].inc(len(new))
+        FOLLOWED["repeated"].inc(self._read - len(new))
         return True
 
     def _fold(self, client: Any, orders: list[_Order]) -> tuple[TrendLines, dict[bytes, bytes]]:
@@ -78,8 +78,8 @@ class OrderBatch:
         customers -= guests_among(client, self._settings, customers)
         digests = {customer: customer_digest(customer) for customer in customers}
         buyers = list(set(digests.values()))
-        values = client.hmget(self._keys.purchases, buyers) if buyers else ()
-        stored = dict(zip(buyers, values, strict=True)) | dict.fromkeys(self._erasures)
+        values = read_many(client, self._keys.purchases, buyers)
+        stored = dict(zip(buyers, values, strict=True)) | dict.fromkeys(self._erasures, b"")
         erased = erasure_times(client, self._keys, buyers) | self._erasures
         lines, records = TrendLines(), dict[bytes, PurchaseRecord]()
         for made_at, sent_at, customer, items in orders:
@@ -101,7 +101,7 @@ def forget_the_oldest(client: Any, keys: OrderKeys) -> None:
     transaction.commit(client)
 
 
-def _record_of(value: bytes | None) -> PurchaseRecord:
+def _record_of(value: bytes) -> PurchaseRecord:
     """A damaged record is begun afresh, since it would otherwise hold up every later order."""
     try:
         return PurchaseRecord(value)

@@ -11,12 +11,12 @@ from assort_stream.learner.progress import Progress, time_of
 from assort_stream.learner.step import Context
 from assort_stream.messages.feedback import decode_feedback
 from assort_stream.store.orders import OrderKeys
-from assort_stream.store.transaction import Transaction
+from assort_stream.store.transaction import Fenced, Transaction
 from assort_stream.transport.readers import PartitionReader
 from assort_stream.transport.records import Unreadable
 from assort_stream.transport.registry import decoder_for
 
-_TRIM_SECONDS = 10.0
+_CHECK_SECONDS = 5.0
 
 
 class FollowOrders:
@@ -27,15 +27,15 @@ class FollowOrders:
         self._decode = decoder_for(context.settings)
         self._reader: PartitionReader | None = None
         self._batch: OrderBatch | None = None  # read from Kafka, and not yet in Redis
-        self._trimmed_at = -inf
+        self._checked_at = -inf
 
     def run(self, client: Any) -> bool:
         if not any(each.reads_orders for each in self._context.definitions.placements.values()):
             return False
         reader = self._reader or self._start(client)
-        if self._context.is_leader and monotonic() - self._trimmed_at > _TRIM_SECONDS:
-            forget_the_oldest(client, self._keys)
-            self._trimmed_at = monotonic()
+        if monotonic() - self._checked_at > _CHECK_SECONDS:
+            self._checked_at = monotonic()
+            self._check(client)
         self._batch = self._batch or self._fetch(reader)
         if self._batch:
             transaction = Transaction()
@@ -57,6 +57,15 @@ class FollowOrders:
         self._reader = context.readers.open(context.settings.feedback)
         self._reader.start(dict.fromkeys(feedback.owned, 0) | self._progress.offsets)
         return self._reader
+
+    def _check(self, client: Any) -> None:
+        """Raises Fenced if Redis has lost its data, which a quiet shop would else learn late."""
+        context, feedback = self._context, self._context.feedback
+        stored = Progress(client, self._keys.state, feedback.topic, feedback.owned)
+        if stored.offsets != self._progress.offsets:
+            raise Fenced
+        if context.is_leader:
+            forget_the_oldest(client, self._keys)
 
     def _fetch(self, reader: PartitionReader) -> OrderBatch | None:
         """Bad feedback is passed over here, since another step sends it to the dead letters."""
