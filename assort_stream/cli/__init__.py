@@ -11,6 +11,7 @@ import typer
 from assort_stream import __version__
 from assort_stream.cli import (
     ask,
+    batch,
     catalog,
     console,
     dead_letters,
@@ -21,7 +22,9 @@ from assort_stream.cli import (
     loading,
     placements,
     prepare,
+    refreshing,
     serve,
+    up,
 )
 from assort_stream.errors import AssortError
 from assort_stream.ops.terminal import plain
@@ -33,6 +36,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 for command in (
+    up.up,
     serve.demo,
     serve.dev,
     serve.worker,
@@ -42,7 +46,12 @@ for command in (
     prepare.prepare,
     evaluate.evaluate,
     loading.load,
+    refreshing.refresh,
+    refreshing.rollback,
+    refreshing.status,
+    refreshing.erase,
     ask.ask,
+    batch.batch,
     learning.experiment,
 ):
     app.command()(command)

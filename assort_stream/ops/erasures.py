@@ -1,17 +1,21 @@
-"""Who has been erased, as Redis and a prepared folder know it. Both hold digests, never ids."""
+"""Erasing a customer, and who has been erased. Redis and a folder keep digests, never ids."""
 
 import json
 from collections.abc import Collection, Mapping
 from pathlib import Path
 
 from assort_stream.catalog.files import replace_file
+from assort_stream.client.client import Client
 from assort_stream.errors import Unavailable
 from assort_stream.messages.fields import customer_digest
 from assort_stream.ops.prepared import STAMP, read_notes
+from assort_stream.settings import Connection
 from assort_stream.store.erasure import erased_at
 from assort_stream.store.records import ModelStore
+from assort_stream.transport import connect, topics
 
 ERASED = "erased.json"  # a digest -> when; it outlives a Redis that loses its data
+_DAY_MS = 86_400_000
 
 
 def digest_of(customer: str) -> str:
@@ -48,3 +52,30 @@ def note_erasures(folder: Path, times: Mapping[str, float]) -> None:
     noted = read_notes(folder / ERASED)
     if newer := {digest: at for digest, at in times.items() if at > noted.get(digest, 0)}:
         replace_file(folder / ERASED, json.dumps(noted | newer).encode())
+
+
+def erase(settings: Connection, customer: str) -> None:
+    """From Redis, and with a note on the feedback topic for whoever replays it."""
+    with Client(**{name: getattr(settings, name) for name in Connection.model_fields}) as client:
+        client.erase(customer)
+
+
+def retentions(settings: Connection) -> dict[str, str]:
+    """For each topic that may hold a customer's id, how long it keeps a record, in words."""
+    names = (settings.sessions, settings.assortments, settings.feedback, settings.dead_letters)
+    with connect.admin(settings) as admin, connect.kafka_faults("read the topics' settings"):
+        return {
+            name: _retention(topics.configs(admin, name, settings.connect_timeout))
+            for name in names
+        }
+
+
+def _retention(configs: Mapping[str, str | None]) -> str:
+    """Kafka drops whole segments, so a record outlives the retention by up to a segment's span."""
+    if not configs.get("retention.ms"):
+        return "the broker does not say for how long"
+    kept = int(configs["retention.ms"] or 0) / _DAY_MS
+    if kept < 0 or "delete" not in (configs.get("cleanup.policy") or "delete"):
+        return "for ever, until it is given a retention"
+    longest = kept + int(configs.get("segment.ms") or 0) / _DAY_MS
+    return f"{kept:.3g} days" + (f", and at most about {longest:.3g}" if longest > kept else "")

@@ -43,6 +43,11 @@ def read_prepared(folder: Path) -> Prepared:
     )
 
 
+def require_folder(folder: Path) -> None:
+    if not (folder / MODELS).is_file():
+        raise BadInput(f"{folder} has no {MODELS}: name a folder that `prepare` wrote")
+
+
 def read_notes(path: Path) -> dict[str, Any]:
     """One of the folder's small JSON files. One that is missing says nothing."""
     try:

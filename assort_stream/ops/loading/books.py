@@ -5,15 +5,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, get_args
 
-from assort_stream.errors import BadInput, Unavailable
-from assort_stream.messages.fields import DEFAULT
-from assort_stream.messages.records import RecordKind, SegmentRecord
+from assort_stream.errors import Unavailable
+from assort_stream.messages.records import RecordKind
 from assort_stream.messages.updates import Assortment, Item, Placement, Update
 from assort_stream.ops.loading.fields import READY_PLACEMENTS, flat, signed, version_of
 from assort_stream.ops.loading.models import entry_key, record_version, stored
 from assort_stream.ops.loading.plans import LoadPlan, LoadReport
 from assort_stream.ops.loading.topic import UpdatesTopic
 from assort_stream.ops.prepared import Prepared
+from assort_stream.ops.status import default_segment
 from assort_stream.store.ledger import Book, Ledger
 from assort_stream.store.records import ModelStore
 
@@ -99,11 +99,8 @@ def _version_before_ops(live: Update, wanted: Update, earlier: list[Update]) -> 
 
 def _fitted_items(store: ModelStore) -> set[str]:
     """A load gives each of its items a weight. An item that ops added has none."""
-    ((_, record),) = store.segments([DEFAULT])
-    with suppress(BadInput):
-        if isinstance(record, bytes):
-            return set(SegmentRecord.decode(record).weights)
-    return set()
+    record = default_segment(store)
+    return set(record.weights if record else ())
 
 
 def _inherited_models(prepared: Prepared, store: ModelStore) -> Iterator[tuple[bytes, list[bytes]]]:
