@@ -15,6 +15,7 @@ import msgpack
 import numpy as np
 
 from assort_stream.catalog.files import replace_file
+from assort_stream.catalog.pacing import paced, pack_in_pieces, pack_sets
 from assort_stream.catalog.sets import PackedSets, positions_of
 from assort_stream.catalog.state import Catalog
 from assort_stream.errors import BadInput
@@ -48,16 +49,16 @@ def prepare_save(catalog: Catalog, bookmark: Bookmark, path: Path) -> Callable[[
 
     def save() -> None:
         for name, held in entries.items():
-            sets, items = PackedSets.of(list(held.values())).portable(ids)
+            sets, items = pack_sets(held.values()).portable(ids)
             arrays = [array.tobytes() for array in (sets.digests, sets.start, sets.items)]
             state["collections"][name] = {"ids": list(held), "items": items, "arrays": arrays}
-        # Page by page, so that no one call keeps the GIL from serving for long.
-        state["details"] = [
-            msgpack.packb({ids[position]: packed for position, packed in page.items()})
-            for page in details.pages()
-        ]
-        body = msgpack.packb(state)
-        replace_file(path, _MAGIC, hashlib.sha256(body).digest(), body)
+        state["details"] = {
+            ids[position]: packed for piece in paced(details.all()) for position, packed in piece
+        }
+        body, checksum = list(pack_in_pieces(state)), hashlib.sha256()
+        for piece in body:
+            checksum.update(piece)
+        replace_file(path, _MAGIC, checksum.digest(), *body)
 
     return save
 
@@ -73,11 +74,9 @@ def read(path: Path) -> tuple[Bookmark, Callable[[Catalog], None]]:
     state = msgpack.unpackb(body, strict_map_key=False)
 
     def restore(catalog: Catalog) -> None:
+        categories, details = state["categories"], state.get("details", {})
         for item, price in state["prices"].items():
-            catalog.items.put(item, price, state["categories"].get(item))
-        for page in state.get("details", ()):
-            for item, packed in msgpack.unpackb(page).items():
-                catalog.items.describe(catalog.vocabulary.positions[item], packed)
+            catalog.items.put(item, price, categories.get(item), details.get(item))
         for item in state["out_of_stock"]:
             catalog.items.set_stock(item, False)
         for fields in state["placements"]:

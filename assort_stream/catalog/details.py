@@ -57,6 +57,6 @@ class DetailPages:
             copies[number][position % _PAGE] = packed
         return DetailPages({**self._pages, **copies})
 
-    def pages(self) -> Iterator[dict[int, bytes]]:
+    def all(self) -> Iterator[tuple[int, bytes]]:
         for number, page in self._pages.items():
-            yield {at: packed for at, packed in enumerate(page, number * _PAGE) if packed}
+            yield from ((at, each) for at, each in enumerate(page, number * _PAGE) if each)

@@ -65,8 +65,7 @@ def _matches(name: str, wanted: Any, listing: Listing) -> Positions:
         return np.flatnonzero(np.isin(listing.prices, amounts)).astype(np.int32)
     texts = set(map(text_of, listed(wanted)))
     if name == "group":
-        products = [product for text in texts if (product := listing.product_named(text)) >= 0]
-        return listing.products.variants_of(products)
+        return listing.products.variants_of(listing.products_named(texts))
     found = column.having(texts) if column else _NONE
     if name == "category":
         return np.concatenate([listing.categories.members(texts), found])

@@ -36,7 +36,7 @@ class Items:
         self.categories: dict[str, str] = {}
         self.out_of_stock: set[str] = set()
         self.listing = Listing(
-            vocabulary, np.empty(0), np.empty(0, np.bool_), Categories(_NONE, {}), Products(0),
+            vocabulary, np.empty(0), np.empty(0), Categories(_NONE, {}), Products(0),
             Labels(), _NONE, Labels(), Costs(), DetailPages(), {}, {},
         )  # fmt: skip
         self._writers: defaultdict[str, ColumnWriter] = defaultdict(ColumnWriter)
@@ -57,10 +57,8 @@ class Items:
         if category is not None:
             self.categories[item] = category
         self._repriced.add(item)
-        if (position := self._vocabulary.positions.get(item)) is not None:
-            self.describe(position, details)
-
-    def describe(self, position: int, details: bytes | None) -> None:
+        if (position := self._vocabulary.positions.get(item)) is None:
+            return
         if details != self.listing.details.packed(position):
             self._redescribed[position] = details
         elif self._redescribed:
@@ -84,14 +82,17 @@ class Items:
         touched = self._positions(items)
         asked = np.array([self.prices.get(item, nan) for item in items], np.float64)
         prices = np.concatenate([old.prices, np.full(missing, nan)])
-        prices[touched] = np.where([item in self.out_of_stock for item in items], nan, asked)
-        is_listed = _written(old.listed, touched, ~np.isnan(asked), False)
-        new = replace(old, prices=prices, listed=is_listed, categories=self._categories(missing))
+        before = np.fmax(prices[touched], _read(old.sold_out_prices, touched, nan))
+        is_out = [item in self.out_of_stock for item in items]
+        prices[touched] = np.where(is_out, nan, asked)
+        sold_out = _written(old.sold_out_prices, touched, np.where(is_out, asked, nan), nan)
+        categories = self._categories(missing)
+        new = replace(old, prices=prices, sold_out_prices=sold_out, categories=categories)
         new, stale = self._with_details(new, touched, asked)
         stale |= {"price"} | ({"category"} if self._recategorised else set())
         stale |= {"group"} if new.products is not old.products else set()
         masks = {k: m for k, m in list(old.masks.items()) if not any(n in stale for n, _ in k)}
-        came_or_went = touched[_read(old.listed, touched, False) == np.isnan(asked)]
+        came_or_went = touched[np.isnan(before) != np.isnan(asked)]
         redescribed = np.fromiter(self._redescribed, np.int32)
         described = np.concatenate(
             [came_or_went, redescribed, self._positions(self._recategorised)]

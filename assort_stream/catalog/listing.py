@@ -8,14 +8,13 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from assort_stream.catalog.columns import Column
 from assort_stream.catalog.details import DetailPages
 from assort_stream.catalog.vocabulary import Vocabulary
 from assort_stream.solver.oracles.groups import Offsets, offsets
 from assort_stream.solver.oracles.masks import Mask
-from assort_stream.solver.oracles.variants import Products
+from assort_stream.solver.oracles.variants import END, Products
 from assort_stream.solver.probe import Floats, Positions
 
 # A mask's conditions: the name of each field, and its wanted values as text.
@@ -75,6 +74,11 @@ class Costs:
         known = self.rates[~np.isnan(self.rates)]
         return float(np.median(known)) if len(known) else 1.0
 
+    def lacking(self, count: int) -> Positions:
+        """Those of the first so many items that have no cost."""
+        rest = np.arange(len(self.amounts), count)
+        return np.concatenate([np.flatnonzero(np.isnan(self.amounts)), rest]).astype(np.int32)
+
     def margins(self, items: Positions, prices: Floats) -> Floats:
         """Of these items, given the prices of all."""
         own, costs = prices[items], np.full(len(items), np.nan)
@@ -86,7 +90,7 @@ class Costs:
 class Listing:
     vocabulary: Vocabulary  # may since have grown past `prices`
     prices: Floats  # NaN for an item that is unknown or out of stock
-    listed: NDArray[np.bool_]  # it is in the catalogue, in stock or not
+    sold_out_prices: Floats  # NaN for any other item
     categories: Categories
     products: Products
     group_labels: Labels
@@ -97,21 +101,31 @@ class Listing:
     columns: Mapping[str, Column]  # by attribute; "category" has the further categories
     masks: dict[Conditions, Mask]  # a cache, which `filters` keeps
 
+    def price_of(self, position: int) -> float:
+        """In stock or not. NaN for an item that is not in the catalogue."""
+        known = (
+            prices[position]
+            for prices in (self.prices, self.sold_out_prices)
+            if position < len(prices)
+        )
+        return float(next((price for price in known if price >= 0), np.nan))
+
     def is_listed(self, position: int) -> bool:
-        return position < len(self.listed) and bool(self.listed[position])
+        return self.price_of(position) >= 0
 
-    def group_of(self, position: int) -> str:
-        """The item's own id, where it has no group."""
-        groups = self.products.groups
-        name = self.group_labels.names[groups[position]] if position < len(groups) else ""
-        return name or self.vocabulary.ids[position]
+    def groups_of(self, positions: Iterable[int]) -> list[str]:
+        """An item's own id, where it has no group."""
+        groups, names, ids = self.products.groups.data, self.group_labels.names, self.vocabulary.ids
+        return [(at < len(groups) and names[groups[at]]) or ids[at] for at in positions]
 
-    def product_named(self, group: str) -> int:
-        """The product that `group_of` calls so, or -1."""
-        of_groups, groups = self.products.of_groups, self.products.groups
-        number = self.group_labels.numbers.get(group, len(of_groups))
-        if number < len(of_groups) and of_groups[number] >= 0:
-            return int(of_groups[number])
-        position = self.vocabulary.positions.get(group, len(self.prices))
-        is_grouped = position < len(groups) and groups[position]
-        return -1 if is_grouped or position >= len(self.prices) else position
+    def products_named(self, groups: Iterable[str]) -> list[int]:
+        """The products that `groups_of` calls so."""
+        of_groups, grouped, products = self.products.of_groups, self.products.groups, []
+        for group in groups:
+            number = self.group_labels.numbers.get(group, len(of_groups))
+            if number < len(of_groups) and of_groups[number] != END:
+                products.append(int(of_groups[number]))
+            position = self.vocabulary.positions.get(group, len(self.prices))
+            if position < len(self.prices) and not (position < len(grouped) and grouped[position]):
+                products.append(position)
+        return products

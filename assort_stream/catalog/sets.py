@@ -5,15 +5,18 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from hashlib import blake2b
 from itertools import pairwise
+from typing import TYPE_CHECKING
 
 import msgpack
 import numpy as np
 from numpy.typing import NDArray
 
 from assort_stream.catalog.vocabulary import Vocabulary
-from assort_stream.messages.updates import Assortment
 from assort_stream.solver.oracles.groups import Offsets, offsets
 from assort_stream.solver.probe import Positions
+
+if TYPE_CHECKING:  # the process that builds shards starts sooner without the messages
+    from assort_stream.messages.updates import Assortment
 
 Digests = NDArray[np.uint64]
 
@@ -22,7 +25,7 @@ Digests = NDArray[np.uint64]
 _DIGEST = 8
 
 
-def entry_of(assortment: Assortment, vocabulary: Vocabulary) -> bytes:
+def entry_of(assortment: "Assortment", vocabulary: Vocabulary) -> bytes:
     items = sorted(set(assortment.items))
     digest = blake2b(msgpack.packb([assortment.id, items]), digest_size=_DIGEST).digest()
     return digest + array("i", map(vocabulary.add, items)).tobytes()

@@ -1,19 +1,24 @@
 """The fold: updates in, snapshots out. One thread owns a Catalog."""
 
 from collections.abc import Mapping, Sequence
+from time import time
 
-from assort_stream.catalog.collection import Collection
+import numpy as np
+
+from assort_stream.catalog.collection import Collection, Part
 from assort_stream.catalog.details import packed_details
+from assort_stream.catalog.engine import Engine, oracles_over
 from assort_stream.catalog.index.shards import Shard
 from assort_stream.catalog.items import Items
+from assort_stream.catalog.offers import NO_TERMS, Offer, Offers, terms_of
 from assort_stream.catalog.sets import entry_of
-from assort_stream.catalog.snapshot import Engine, Snapshot, oracles_over
+from assort_stream.catalog.similar.likeness import Likeness
+from assort_stream.catalog.snapshot import Snapshot
 from assort_stream.catalog.splits import splits_of
 from assort_stream.catalog.vocabulary import Vocabulary
 from assort_stream.messages.fields import DEFAULT
 from assort_stream.messages.updates import (
     Assortment,
-    Capacity,
     Item,
     Placement,
     Removal,
@@ -21,10 +26,12 @@ from assort_stream.messages.updates import (
     Update,
 )
 from assort_stream.solver.optimizer import resolve_index
-from assort_stream.solver.oracles.capacity import CapacityOracle, Quotas
+from assort_stream.solver.oracles.capacity import CapacityOracle
 from assort_stream.solver.oracles.rules import Rules
-from assort_stream.solver.oracles.shortlists import Shortlists
+from assort_stream.solver.oracles.shelf import Quotas
 from assort_stream.solver.probe import Oracle
+
+_DEFAULT_PLACEMENT = Placement(id=DEFAULT)
 
 
 class Catalog:
@@ -37,7 +44,8 @@ class Catalog:
         self.stored: Mapping[str, Sequence[Shard]] = {}  # on disk, by collection
         self.annoy_collections: set[str] = set()  # as of the last snapshot
         self._homes: dict[str, Collection] = {}
-        self._shortlists = Shortlists(self.items.listing.prices)
+        self._offers = Offers(self.items.listing, {})
+        self._likeness: Likeness | None = None
         self._quotas: dict[str, tuple[object, Quotas]] = {}
 
     def apply(self, update: Update) -> None:
@@ -50,7 +58,8 @@ class Catalog:
                 self.items.set_stock(update.id, update.in_stock)
             case Placement():
                 self.placements[update.id] = update
-                for item in update.capacity.reference.items if update.capacity else ():
+                rules = update.capacity or update.fallback
+                for item in rules.reference.items if rules else ():
                     self.vocabulary.add(item)
             case Removal(type="assortment"):
                 if home := self._homes.pop(update.id, None):
@@ -75,57 +84,65 @@ class Catalog:
     def snapshot(self, version: int) -> Snapshot:
         """Index what has changed. A price or stock change indexes nothing."""
         self.collections = {name: c for name, c in self.collections.items() if c.entries}
-        touched, _ = self.items.settle()
-        listing, parts = self.items.listing, {}
-        prices = listing.prices
-        self._shortlists = self._shortlists.repriced(prices, touched)
+        touched, described = self.items.settle()
+        listing, parts, now = self.items.listing, {}, time()
         for name, collection in self.collections.items():
             collection.adopt(self.stored.get(name, ()))
             parts[name] = collection.settle()
+        placements = {DEFAULT: _DEFAULT_PLACEMENT, **self.placements}
+        earlier, self._offers = self._offers, Offers(listing, placements)
+        self._offers.take_over(
+            earlier, touched, [NO_TERMS, *map(terms_of, placements.values())], now
+        )
+        engines = self._engines(placements, parts, self._offers.get(NO_TERMS, now))
+        self.annoy_collections = {
+            engine.placement.collection for engine in engines.values() if engine.index == "annoy"
+        }
+        if any(placement.similar for placement in placements.values()):
+            if self._likeness is None:
+                self._likeness, described = Likeness(), np.arange(len(listing.prices), dtype="i4")
+            self._likeness.settle(listing, described)
+        else:
+            self._likeness = None
+        return Snapshot(
+            version, self.vocabulary, listing.prices, listing.categories, engines,
+            splits_of(placements), placements, listing, self._offers, self._likeness,
+        )  # fmt: skip
+
+    def _engines(
+        self, placements: Mapping[str, Placement], parts: Mapping[str, list[Part]], offer: Offer
+    ) -> dict[str, Engine]:
         oracles: dict[str, dict[str, Oracle]] = {}
-        engines, self.annoy_collections = {}, set()
-        placements = {DEFAULT: Placement(id=DEFAULT), **self.placements}
+        engines = {}
         for name, placement in placements.items():
             if placement.split:
                 continue
-            if placement.capacity:
-                oracle = CapacityOracle(
-                    prices, self._quotas_of(name, placement.capacity), self._shortlists
-                )
-                engines[name] = Engine.of(placement, "exact", oracle, oracle)
+            quotas = self._quotas_of(placement)
+            if quotas and placement.capacity:
+                oracle = CapacityOracle(offer.worths, quotas, offer.shortlists[False])
+                engines[name] = Engine.of(placement, "exact", {"exact": oracle}, quotas)
                 continue
-            source = placement.collection
+            source, index = placement.collection, resolve_index(placement.index)
             if source not in oracles:
-                oracles[source] = oracles_over(parts.get(source, []), prices)
-            index = resolve_index(placement.index)
-            if index == "annoy":
-                self.annoy_collections.add(source)
-            by_index = oracles[source]
-            engines[name] = Engine.of(placement, index, by_index[index], by_index["exact"])
-        splits = splits_of(placements)
-        return Snapshot(
-            version,
-            self.vocabulary,
-            prices,
-            listing.categories,
-            engines,
-            splits,
-            placements,
-            listing,
-        )
+                oracles[source] = oracles_over(parts.get(source, []), offer.worths)
+            engines[name] = Engine.of(
+                placement, index, oracles[source], quotas, parts.get(source, [])
+            )
+        return engines
 
-    def _quotas_of(self, name: str, capacity: Capacity) -> Quotas:
-        categories = self.items.listing.categories
-        basis = (capacity, categories)
+    def _quotas_of(self, placement: Placement) -> Quotas | None:
+        if (capacity := placement.capacity or placement.fallback) is None:
+            return None
+        listing, name = self.items.listing, placement.id
+        reference = [self.vocabulary.positions[item] for item in capacity.reference.items]
+        kept = capacity.reference.kept
+        if placement.by_group:  # two variants of a product share a slot
+            kept = min(kept, len(listing.products.among(np.array(reference, np.int32))))
+        basis = capacity, kept, listing.categories
         if name not in self._quotas or self._quotas[name][0] != basis:
-            reference = [self.vocabulary.positions[item] for item in capacity.reference.items]
+            limits, categories = capacity.category_limits, listing.categories
             rules = Rules(
-                capacity.max_items,
-                capacity.min_items,
-                capacity.category_limits,
-                reference,
-                capacity.reference.kept,
-                capacity.fill,
+                capacity.max_items, capacity.min_items, limits, reference, kept, capacity.fill
             )
             self._quotas[name] = basis, Quotas(rules, categories.of_items, categories.numbers)
         return self._quotas[name][1]

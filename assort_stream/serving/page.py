@@ -16,16 +16,16 @@ def restrictions_of(session: Session, snapshot: Snapshot) -> Restrictions:
     if not (listed or session.require):
         if not (session.exclude or session.cart) and session.max_items is None:
             return UNRESTRICTED
-        left_out = _positions(session.exclude + session.cart, snapshot)
+        left_out = positions_in(session.exclude + session.cart, snapshot)
         return Restrictions(left_out, None, (), session.max_items)
     required = dict.fromkeys(session.require)
-    require = _positions(required, snapshot)
+    require = positions_in(required, snapshot)
     if len(require) < len(required):
         return _NOTHING_FITS
     in_cart = [item for item in session.cart if item not in required]
-    exclude, candidates = _positions([*session.exclude, *in_cart], snapshot), None
+    exclude, candidates = positions_in([*session.exclude, *in_cart], snapshot), None
     if session.candidates is not None:
-        candidates = np.array(_positions(dict.fromkeys(session.candidates), snapshot), np.int32)
+        candidates = np.array(positions_in(dict.fromkeys(session.candidates), snapshot), np.int32)
     if session.categories is not None:
         categories = snapshot.categories
         if candidates is None:
@@ -36,7 +36,7 @@ def restrictions_of(session: Session, snapshot: Snapshot) -> Restrictions:
     return Restrictions(exclude, candidates, require, session.max_items)
 
 
-def _positions(items: Iterable[str], snapshot: Snapshot) -> list[int]:
+def positions_in(items: Iterable[str], snapshot: Snapshot) -> list[int]:
     """Of those items that the snapshot knows."""
     count, position_of = len(snapshot.prices), snapshot.vocabulary.positions.get
     return [position for item in items if (position := position_of(item, count)) < count]

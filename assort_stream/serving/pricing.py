@@ -19,30 +19,26 @@ _NO_FACTORS = np.empty(0)
 
 def priced(items: list[int], customer: Preferences, snapshot: Snapshot) -> Priced:
     """By falling expected revenue, and then by id."""
-    return _lines(items, customer, _NO_FACTORS, snapshot, ranked=True)[0]
-
-
-def priced_in_order(items: list[int], customer: Preferences, snapshot: Snapshot) -> Priced:
-    return _lines(items, customer, _NO_FACTORS, snapshot, ranked=False)[0]
+    return _lines(items, customer, _NO_FACTORS, snapshot)[0]
 
 
 def priced_as_learned(
     items: list[int], loaded: Preferences, posterior: FactorPosterior, snapshot: Snapshot
 ) -> tuple[Priced, list[float]]:
     """At the posterior's mean, and with the exposures of the items and of buying nothing."""
-    result, weights, total = _lines(items, loaded, posterior.means, snapshot, ranked=True)
+    result, weights, total = _lines(items, loaded, posterior.means, snapshot)
     return result, posterior.exposures([*weights, loaded.no_purchase], total)
 
 
 def warm() -> None:
     ones, items = np.ones(1), np.zeros(1, np.int32)
-    _price(items, True, ones, ones, ones, 1.0, items, ones)
+    _price(items, ones, ones, ones, 1.0, items, ones)
 
 
 def _lines(
-    items: list[int], customer: Preferences, factors: Floats, snapshot: Snapshot, ranked: bool
+    items: list[int], customer: Preferences, factors: Floats, snapshot: Snapshot
 ) -> tuple[Priced, list[float], float]:
-    ids, given = snapshot.vocabulary.ids, (ranked, snapshot.prices, factors, *customer)
+    ids, given = snapshot.vocabulary.ids, (snapshot.prices, factors, *customer)
     order, chances, revenue, weights, total, tied = _price(np.array(items, np.int32), *given)
     if tied:
         by_id = np.array(sorted(items, key=ids.__getitem__), np.int32)
@@ -53,7 +49,7 @@ def _lines(
 @kernel
 @calling(overrides)
 def _price(
-    items: Positions, ranked: bool, prices: Floats, factors: Floats, shared: Floats,
+    items: Positions, prices: Floats, factors: Floats, shared: Floats,
     no_purchase: float, positions: Positions, own: Floats,
 ) -> tuple[list[int], list[float], float, list[float], float, bool]:  # fmt: skip
     """The items in order, their chances, the revenue, the weights before any factors, the total
@@ -62,7 +58,7 @@ def _price(
     weights, losses = loaded.copy(), np.zeros(len(items))
     for place, item in enumerate(items):
         weights[place] *= factors[item] if len(factors) else 1.0
-        losses[place] = -prices[item] * weights[place] if ranked else place
+        losses[place] = -prices[item] * weights[place]
     order = np.argsort(losses, kind="mergesort")
     value, total, tied = 0.0, no_purchase, False
     for rank, place in enumerate(order):

@@ -7,6 +7,7 @@ from assort_stream.catalog.snapshot import Snapshot
 from assort_stream.errors import BadInput
 from assort_stream.messages.learning import Assignment
 from assort_stream.messages.sessions import Session
+from assort_stream.messages.updates import Placement
 from assort_stream.serving.assignment import hash_visitor
 
 
@@ -16,6 +17,11 @@ class Route(NamedTuple):
     variant: str | None = None  # the arm of the split that was asked for
     experiments: list[Assignment] | None = None
     degraded: bool = False
+    splits: tuple[Placement, ...] = ()  # those on the way, whose rules hold too
+
+    @property
+    def has_controls(self) -> bool:
+        return bool(self.splits) and any(s.rules or s.skip_bought_days for s in self.splits)
 
 
 def route_of(session: Session, snapshot: Snapshot, is_guest: bool = False) -> Route:
@@ -29,8 +35,9 @@ def route_of(session: Session, snapshot: Snapshot, is_guest: bool = False) -> Ro
     visitor = session.visitor_id or (not is_guest and session.customer_id) or session.session_id
     variant, degraded = None, False
     experiments: list[Assignment] = []
+    passed: tuple[Placement, ...] = ()
     while True:
-        split = snapshot.splits[name]
+        split, passed = snapshot.splits[name], (*passed, snapshot.placements[name])
         number = bisect_right(split.edges, hash_visitor(split.seed, visitor))
         if number in split.problems:
             working = [n for n in range(len(split.arms)) if n not in split.problems]
@@ -42,5 +49,6 @@ def route_of(session: Session, snapshot: Snapshot, is_guest: bool = False) -> Ro
         arm = split.arms[number]
         variant, degraded = variant or arm.variant, degraded or split.degraded
         if arm.placement is None or arm.placement not in snapshot.splits:
-            return Route(arm.placement, arm.items or (), variant, experiments or None, degraded)
+            items = arm.items or ()
+            return Route(arm.placement, items, variant, experiments or None, degraded, passed)
         name = arm.placement

@@ -15,11 +15,12 @@ from assort_stream.limits import MAX_NUMBER
 from assort_stream.solver import arrays
 from assort_stream.solver.oracles import IndexName
 from assort_stream.solver.oracles.annoy import AnnoyOracle
-from assort_stream.solver.oracles.capacity import CapacityOracle, Quotas
+from assort_stream.solver.oracles.capacity import CapacityOracle
 from assort_stream.solver.oracles.exact import ExactOracle
 from assort_stream.solver.oracles.forests import build_forests, open_forests
 from assort_stream.solver.oracles.groups import group_sets
 from assort_stream.solver.oracles.rules import Rules, check_count
+from assort_stream.solver.oracles.shelf import Quotas
 from assort_stream.solver.probe import (
     UNRESTRICTED,
     Floats,

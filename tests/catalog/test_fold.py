@@ -76,10 +76,11 @@ def brute_force(state, exclude=()):
     return pytest.approx(best, rel=1e-12)
 
 
-def store(catalog, folder, rng):
+def store(catalog, folder, rng, most=None):
     """A shard on disk over some of the default collection's sets as they are now."""
     collection = catalog.collections.get("default")
     names = [name for name in (collection.entries if collection else ()) if rng.random() < 0.7]
+    names = names[:most]
     if not names:
         return []
     sets, ids = collection.sorted_sets(names)[0].portable(catalog.vocabulary.ids)

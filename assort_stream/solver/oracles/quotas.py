@@ -125,12 +125,12 @@ def best_under_quotas(
     prices: Floats, weights: Floats, held_value: float, no_purchase: float, quota_of: Integers,
     limits: Integers, preferred: Flags, keep: int, least: int, most: int, fill: bool,
 ) -> tuple[float, list[int], float]:  # fmt: skip
-    """Newton's method: the best revenue (-1 if no set is feasible), its set and its margin.
+    """Newton's method: the best revenue (-inf if no set is feasible), its set and its margin.
 
     Items that every set holds are not among these: `held_value` has their pᵢvᵢ, and `no_purchase`
     their weights too.
     """
-    gains, best, best_revenue, threshold = np.full(len(prices) + 1, -inf), quota_of[:0], -1.0, 0.0
+    gains, best, best_revenue, threshold = np.full(len(prices) + 1, -inf), quota_of[:0], -inf, 0.0
     while True:
         for item in range(len(prices)):
             gains[item] = weights[item] * (prices[item] - threshold)
@@ -143,6 +143,7 @@ def best_under_quotas(
             weight += weights[item]
         if feasible and value / weight > best_revenue:
             best, best_revenue = items, value / weight
-        if best_revenue <= threshold:
+        is_below_start = threshold == 0 and -inf < best_revenue < 0  # a worth may be negative
+        if best_revenue <= threshold and not is_below_start:
             return best_revenue, [int(item) for item in best], margin
-        threshold = best_revenue * (1 + ROUNDING)
+        threshold = best_revenue + abs(best_revenue) * ROUNDING

@@ -9,7 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
-from assort_stream.solver.compiled import kernel, long_kernel, step
+from assort_stream.solver import overrides
+from assort_stream.solver.compiled import calling, kernel, long_kernel, step
+from assort_stream.solver.overrides import EMPTY, hash_table, place_in
 from assort_stream.solver.probe import Positions
 
 END = -1
@@ -46,6 +48,10 @@ class Products:
     def variants_of(self, items: Sequence[int] | Positions) -> Positions:
         """Every variant of these items' products, each once."""
         return _variants_of(np.asarray(items, np.int32), self.links)
+
+    def among(self, items: Positions) -> Positions:
+        """These items' products, each once."""
+        return _products_of(items, self.links)
 
     def apart(self, items: Sequence[int]) -> "Products":
         """The same, but that each of these variants is a product of its own."""
@@ -87,16 +93,29 @@ def _link(groups: Positions) -> tuple[Links, Positions]:
 
 
 @kernel
+@calling(overrides)
+def _products_of(items: Positions, links: Links) -> Positions:
+    products, count = np.empty(len(items), np.int32), 0
+    seen = hash_table(products[:0], len(items), 0)
+    for item in items:
+        products[count] = product_of(item, links)
+        place = place_in(seen, products, products[count])
+        if seen[place] == EMPTY:
+            seen[place] = count
+            count += 1
+    return products[:count]
+
+
+@kernel
+@calling(overrides)
 def _variants_of(items: Positions, links: Links) -> Positions:
-    seen, room = {np.int64(END)}, 0
-    for item in items:
-        room += variant_count(item, links)
+    products, room = _products_of(items, links), 0
+    for product in products:
+        room += variant_count(product, links)
     variants, count = np.empty(room, np.int32), 0
-    for item in items:
-        variant = product_of(item, links)
-        if variant not in seen:
-            seen.add(variant)
-            while variant != END:
-                variants[count], variant = variant, variant_after(variant, links)
-                count += 1
-    return variants[:count]
+    for product in products:
+        variant = int(product)
+        while variant != END:
+            variants[count] = variant
+            variant, count = variant_after(variant, links), count + 1
+    return variants

@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
-from assort_stream.solver.oracles.capacity import CapacityOracle, Quotas
+from assort_stream.solver.oracles.capacity import CapacityOracle
 from assort_stream.solver.oracles.rules import Rules
+from assort_stream.solver.oracles.shelf import Quotas
 from assort_stream.solver.oracles.shortlists import Shortlists
 from assort_stream.solver.probe import UNRESTRICTED, Preferences, Restrictions
 from tests.support.brute_force import awkward_market
