@@ -7,67 +7,15 @@ import sys
 import time
 from contextlib import closing
 
-import msgpack
-import pytest
-
-from assort_stream.catalog.splits import revision_of
 from assort_stream.checks.deployment import Deployment
 from assort_stream.checks.learning import learning
-from assort_stream.cli import main
 from assort_stream.local.shoppers import Shoppers
-from assort_stream.local.worker import LearnerProgram
-from assort_stream.messages.updates import Placement
-from assort_stream.ops import experiments, learned
+from assort_stream.ops import learned
 from assort_stream.ops.catalog_view import CatalogView
+from assort_stream.store.keys import LearnedKeys
 from tests.adoption.programs import ROOT
+from tests.learner.bench import LEARNING, SHELF, Bench
 from tests.support.shop import PRICES, eventually
-
-SHELF = {"type": "placement", "id": "shelf", "capacity": {"max_items": 1}}
-LEARNING = SHELF | {"learn": {"window_seconds": 1}}
-
-
-class Bench:
-    """Records are stamped on a clock of the test's own, which starts a while ago."""
-
-    def __init__(self, shop, *placements):
-        self.shop, self.start, self.view = shop.fill(), time.time() - 50, CatalogView()
-        self.define(*placements)
-
-    def define(self, *placements):
-        self.shop.update(*placements)
-        self.view = CatalogView.read(self.shop.settings)
-
-    def learner(self, name="a"):
-        log = self.shop.folder / f"worker-learner-{name}.log"
-        variables = self.shop.variables | {"ASSORT_INSTANCE_ID": name}
-        return self.shop.stack.enter_context(LearnerProgram(log, variables))
-
-    def send(self, topic, at, key, value):
-        stamp = int(1000 * (self.start + at))
-        self.shop.producer.send(topic, value, key, timestamp_ms=stamp)
-
-    def answer(self, at, session, placement="shelf", **fields):
-        learning = {"placement": placement, "exposures": [0.1, 0.1, 0.8]}
-        fields = {"session_id": session, "event_id": "e", "items": ["milk", "wine"]} | (
-            fields or {"learning": learning}
-        )
-        value = msgpack.packb(fields) if len(session) % 2 else json.dumps(fields).encode()
-        self.send(self.shop.settings.assortments, at, session.encode(), value)
-
-    def feedback(self, at, **fields):
-        self.send(self.shop.settings.feedback, at, None, json.dumps(fields).encode())
-
-    def order(self, at, name, session, item="wine", **fields):
-        lines = [{"id": item, "quantity": 2}]
-        self.feedback(at, type="purchase", order_id=name, session_id=session, items=lines, **fields)
-
-    def counts(self, name="shelf"):
-        state = learned.learned_state(self.shop.settings, self.view, name)
-        return state["answers"], state["purchases"]
-
-    def arms(self):
-        arms = experiments.experiment(self.shop.settings, self.view, "home")["arms"]
-        return [(arm["visitors"], arm["uncapped_revenue"]) for arm in arms]
 
 
 def test_each_answer_and_order_counts_once_across_repeats_a_kill_and_a_rebalance(shop):
@@ -142,45 +90,70 @@ def test_a_stall_holds_answers_for_the_backlog_and_a_lost_one_teaches_nothing(sh
     eventually(lambda: learner.metric('assort_learner_orders_total{outcome="unmatched"}'))
 
 
-def test_an_experiment_counts_what_visitors_bought_after_their_first_answer(shop):
-    def split(share):
-        arms = [{"share": share}, {"placement": "shelf", "share": 1 - share}]
-        return {"type": "placement", "id": "home", "split": arms}
+def test_an_answer_that_comes_late_finds_its_order_or_else_teaches_nothing(shop, apache):
+    bench = Bench(shop, LEARNING)
+    bench.order(1.5, "o1", "behind"), bench.order(1.5, "o2", "held"), bench.order(9, "o3", "other")
+    shop.producer.flush()
+    plain, worker = shop.producer, shop.new_producer(transactional_id=f"{shop.prefix}-worker")
+    worker.init_transactions(), worker.begin_transaction()
+    bench.answer(1, "behind")
+    worker.flush()
+    shop.producer, learner = plain, bench.learner()
+    eventually(
+        lambda: learner.metric('assort_learner_feedback_total{outcome="purchase"}') == 3, 180
+    )
+    worker.commit_transaction()
+    eventually(lambda: learner.metric('assort_learner_orders_total{outcome="unmatched"}') == 2)
+    bench.answer(1, "held")  # as an outbox publishes it after an outage
+    eventually(lambda: bench.counts() == (2, 2))
+    keys = LearnedKeys(shop.prefix)
+    shop.redis.zadd(keys.expiry, {"other": 1}, xx=True)  # as if its minutes of grace were over
+    eventually(lambda: not shop.redis.exists(keys.sessions))
+    bench.answer(8.5, "other")
+    eventually(lambda: learner.metric('assort_learner_answers_total{outcome="late"}') == 1)
+    assert bench.counts() == (2, 2)
 
-    def answer(at, session, arm, customer=None):
-        joined = {"split": "home", "revision": revision_of(Placement.of(split(0.5))), "arm": arm}
-        bench.answer(at, session, customer_id=customer, experiments=[joined])
 
-    bench = Bench(shop, SHELF, split(0.5))
-    answer(1, "guest", 0), answer(1, "guest", 0), answer(2, "s1", 1, "c"), answer(9, "s2", 1, "c")
-    bench.order(0, "before", "s1")
-    bench.order(3, "o1", "guest", "milk")
-    for _ in range(2):
-        bench.order(3, "o2", "s1", "cheese")
-    bench.order(20, "o3", "later", customer_id="c")
-    bench.order(20, "o4", "stranger")
+def test_credit_goes_by_clicks_by_any_variant_and_by_the_buyer_of_an_order_with_no_session(shop):
+    def answer(session, placement, **fields):
+        learning = {"placement": placement, "exposures": [0.1, 0.1, 0.8]}
+        keys = {"keys": fields["groups"]} if "groups" in fields else {}
+        bench.answer(1, session, learning=learning | keys, **fields)
+
+    def click(session, item, event="e"):
+        bench.feedback(1.2, type="click", session_id=session, event_id=event, item=item)
+
+    clicked = SHELF | {"id": "clicked", "learn": {"window_seconds": 1, "credit": "clicked"}}
+    bench = Bench(shop, LEARNING, clicked)
+    shop.update(*({"type": "item", "id": i, "price": 9, "group": "tee"} for i in ("s", "m", "l")))
+    tees = {"items": ["m", "wine"], "groups": ["tee", "wine"]}
+    for session in "abcd":
+        answer(session, "clicked"), bench.order(1.5, session, session)
+    click("a", "wine"), click("b", "milk"), click("c", "wine", event="another")
+    answer("e", "clicked", **tees), click("e", "s"), bench.order(1.5, "e", "e", "l")
+    answer("f", "shelf", **tees), bench.order(1.5, "f", "f", "l")
+    answer("g", "shelf", items=["m", "wine"]), bench.order(1.5, "g", "g", "l")
+    for session, ids, ordered_as in (
+        ("h", {"customer_id": "ann@shop.example"}, {"customer_id": "Ann@shop.example"}),
+        ("i", {"visitor_id": "v"}, {"visitor_id": "v", "customer_id": "guest"}),
+        ("j", {"customer_id": "guest"}, {"customer_id": "guest"}),
+    ):
+        answer(session, "shelf", **ids), bench.order(1.5, session, None, **ordered_as)
+    bench.order(9, "last", "elsewhere")
     shop.producer.flush()
     bench.learner()
-    eventually(lambda: bench.arms() == [(1, 2.0), (1, 36.0)], 180)
-    bench.define(split(0.25))
-    assert bench.arms() == [(0, 0), (0, 0)]
-    bench.define(split(0.5))
-    answer(time.time() - bench.start, "new", 1)
-    eventually(lambda: bench.arms() == [(0, 0), (1, 0)])
+    eventually(lambda: (bench.counts("clicked")[0], bench.counts()[0]) == (5, 5), 180)
+    assert (bench.counts("clicked"), bench.counts()) == ((5, 2), (5, 3))
+    state = learned.learned_state(shop.settings, bench.view, "clicked")
+    assert {row["item"] for row in state["raised"] if row["bought"]} == {"tee", "wine"}
 
 
 def test_a_worker_follows_what_is_learned_until_it_is_reset(shop, monkeypatch, capsys):
-    def run(*arguments):
-        with pytest.raises(SystemExit) as ended:
-            main(list(arguments))
-        return ended.value.code or capsys.readouterr().out
-
     def shown():
         return {shop.ask(placement="shelf")["items"][0] for _ in range(3)}
 
     bench = Bench(shop)
-    for name, value in shop.variables.items():
-        monkeypatch.setenv(name, value)
+    run = bench.commands(monkeypatch, capsys)
     run("catalog", "set-placement", "shelf", "--max-items=1", "--window-seconds=1")
     assert "not a placement" in run("catalog", "set-placement", "home", "--arm=typo=1")
     run("catalog", "set-placement", "home", "--arm=@nothing=.2", "--arm=shelf=0.8")
@@ -210,13 +183,14 @@ def test_a_worker_follows_what_is_learned_until_it_is_reset(shop, monkeypatch, c
     eventually(lambda: "wine" in shown())
 
 
-def test_doctor_finds_what_a_split_lacks(shop):
+def test_doctor_finds_what_a_split_lacks(shop, apache):
     bench = Bench(
         shop, {"type": "placement", "id": "home", "split": [{"placement": "x", "share": 1}]}
     )
+    shop.configure(shop.settings.assortments, {"message.timestamp.type": "LogAppendTime"})
     settings = shop.settings.model_copy(update={"feedback_topic": f"{shop.prefix}.none"})
     with Deployment(settings, list, bench.view.placements) as deployment:
         codes = [finding.code for finding in learning(deployment)]
-        assert codes == ["split-broken", "feedback-missing", "no-learner"]
+        assert codes == ["split-broken", "feedback-missing", "no-learner", "answers-restamped"]
         deployment.placements = CatalogView().placements
         assert list(learning(deployment)) == []

@@ -76,7 +76,7 @@ class EnrolmentQueue(AnswerQueue[SplitAnswer]):
             if client.hlen(self.keys.rows(self.run)) < self._context.settings.learner_max_entries:
                 self._stage(client, answers, transaction)
             else:
-                given_up = ["answers_given_up", len(answers)]
+                given_up = "answers_given_up", len(answers)
                 transaction.write("HINCRBY", self.keys.state(self.run), given_up)
                 transaction.on_commit(partial(metrics.GIVEN_UP["answer"].inc, len(answers)))
         if transaction.commit(client):
