@@ -10,7 +10,8 @@ from time import perf_counter
 import numpy as np
 
 from assort_stream import Optimizer
-from assort_stream.catalog.index.shards import open_shard, shard_name, write_shard
+from assort_stream.catalog.index.job import run_job, write_job
+from assort_stream.catalog.index.shards import open_shard
 from assort_stream.catalog.state import Catalog
 from assort_stream.catalog.vocabulary import Vocabulary
 from assort_stream.messages.fields import DEFAULT
@@ -58,12 +59,12 @@ def _costs(catalog: Catalog, index: IndexName) -> tuple[float, int, float]:
     warm_kernels()
     catalog.apply(Placement(id=DEFAULT, index=index))
     collection, ids = catalog.collections[DEFAULT], catalog.vocabulary.ids
+    catalog.snapshot(0)  # as in a worker, the sets are being served before they are built
+    parts = collection.settle()
     with TemporaryDirectory() as scratch:
         started = perf_counter()
-        sets, used = collection.sorted_sets(list(collection.entries))[0].portable(ids)
-        folder = Path(scratch, shard_name(sets.digests, index == "annoy"))
-        folder.mkdir()
-        write_shard(folder, sets, used, index == "annoy")
+        folder = Path(scratch, write_job(Path(scratch), parts, ids, index == "annoy"))
+        run_job(Path(scratch))
         catalog.stored = {DEFAULT: [open_shard(folder, catalog.vocabulary)]}
         catalog.snapshot(0)
         build, size = perf_counter() - started, sum(f.stat().st_size for f in folder.iterdir())

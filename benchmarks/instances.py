@@ -113,6 +113,7 @@ def ta_feng_instances(customers: int) -> list[Instance]:
     ]
 
 
+@cache
 def from_log(log: Path | None, customers: int) -> list[Instance]:
     """The sets and the personal models that `prepare` makes of a log, with no flags."""
     if log is None:
