@@ -1,6 +1,7 @@
 """`up`: from an export to a live shelf, in one command."""
 
 import json
+import os
 import shlex
 import signal
 from contextlib import suppress
@@ -57,6 +58,8 @@ def up(
     )
     for number in _ENDING:
         signal.signal(number, _unwind)
+    for name in [name for name in os.environ if name.startswith("ASSORT_")]:
+        del os.environ[name]  # they were meant for real servers
     from assort_stream.local.trial import trial_shop
 
     with trial_shop(api_port, console_port) as shop:

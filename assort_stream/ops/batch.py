@@ -71,7 +71,8 @@ def known_customers(settings: Connection, store: ModelStore) -> list[str]:
     through = (record.fit.through if record and record.fit else None) or 0
     if orders_since(store.connection, store.prefix, through):
         names |= _buyers_since(settings, store, through - _DAY)
-    return sorted(names)
+    # Release 0.2 stored an address as it was written, and that record may lie beside today's.
+    return sorted(name for name in names if name == (key := customer_key(name)) or key not in names)
 
 
 def _buyers_since(settings: Connection, store: ModelStore, moment: float) -> set[str]:

@@ -2,12 +2,13 @@
 
 import json
 from collections.abc import Collection, Mapping
+from contextlib import closing
 from pathlib import Path
 
 from assort_stream.catalog.files import replace_file
 from assort_stream.client.client import Client
 from assort_stream.errors import Unavailable
-from assort_stream.messages.fields import customer_digest
+from assort_stream.messages.fields import customer_digest, customer_key
 from assort_stream.ops.prepared import STAMP, read_notes
 from assort_stream.settings import Connection
 from assort_stream.store.erasure import erased_at
@@ -58,6 +59,10 @@ def erase(settings: Connection, customer: str) -> None:
     """From Redis, and with a note on the feedback topic for whoever replays it."""
     with Client(**{name: getattr(settings, name) for name in Connection.model_fields}) as client:
         client.erase(customer)
+    if "@" in customer:  # release 0.2 stored an address in whatever case the export had it
+        with closing(ModelStore.open(settings)) as store:
+            key, names = customer_key(customer), list(store.names("customer"))
+            store.write(("customer", name, None) for name in names if customer_key(name) == key)
 
 
 def retentions(settings: Connection) -> dict[str, str]:

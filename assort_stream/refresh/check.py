@@ -134,7 +134,7 @@ class _FolderModels(ModelStore):
         self._records = {(kind, name): value for kind, name, value in map(encode_record, wanted)}
 
     def read(
-        self, wanted: Mapping[RecordKind, Sequence[str]], purchases_of: Sequence[bytes] = ()
+        self, wanted: Mapping[RecordKind, Sequence[str]], purchases_of: Sequence[str] = ()
     ) -> list[Stored]:
         assert not purchases_of  # no placement of the check follows orders
         return [self._records.get((kind, name)) for kind in wanted for name in wanted[kind]]

@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 from time import perf_counter
 
 from assort_stream.client.inbox import Inbox
-from assort_stream.local.demo import learning, open_shop, solving
+from assort_stream.local.demo import following, learning, open_shop, solving
 from assort_stream.local.servers import Program, embedded
 from assort_stream.local.verifier import Verifier
 from assort_stream.local.worker import LearnerProgram, WorkerProgram
@@ -43,22 +43,21 @@ def run(synthetic: bool, with_console: bool) -> None:
             load(servers.settings, scratch / "shop", progress=progress)
             publisher = stack.enter_context(closing(Publisher(servers.settings)))
             publisher.updates(list(solving.ENGINES.values()))
-        with _step("Started a worker, which replayed the catalogue and built Annoy") as progress:
+        with _step("Started a learner, and a worker that built Annoy") as progress:
+            # On a busy machine Redis could time out, and the verifier would fail a degraded answer.
+            variables = servers.variables | {"ASSORT_REDIS_TIMEOUT": str(_PATIENCE_SECONDS)}
+            learner = stack.enter_context(LearnerProgram(scratch / "learner.log", variables))
             progress("Compiling the kernels, the first time only")
             compiler.process.wait()
             progress("Starting a worker")
-            # On a busy machine Redis could time out, and the verifier would fail a degraded answer.
-            variables = servers.variables | {"ASSORT_REDIS_TIMEOUT": str(_PATIENCE_SECONDS)}
             worker = stack.enter_context(WorkerProgram(scratch / "worker.log", variables))
             worker.wait_until(worker.is_ready, 300)
             progress("Building the Annoy files")
             worker.wait_until(lambda: worker.metric('assort_index_sets{tier="annoy"}'), 300)
-        with closing(Inbox(servers.settings)) as inbox:
-            solving.play(solving.DemoShop(publisher, inbox), verifier)
-        say()
-        with _step("Started a learner"):
-            learner = stack.enter_context(LearnerProgram(scratch / "learner.log", variables))
             learner.wait_until(learner.is_ready, 300)
+        with closing(Inbox(servers.settings)) as inbox:
+            solving.play(shop := solving.DemoShop(publisher, inbox), verifier)
+            following.play(servers.settings, shop, publisher, verifier)
         learning.play(servers.settings, verifier, visits_per_row=1_500 if synthetic else 6_000)
         caveat = " (synthetic data)" if synthetic else ""
         say()
