@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import closing
+from functools import partial
 from itertools import islice
 from threading import Event, Thread
 from typing import Any
@@ -14,6 +15,8 @@ from assort_stream.console.catalog import ROWS, CatalogThread
 from assort_stream.console.sampling import SamplingThread
 from assort_stream.console.traffic import Traffic
 from assort_stream.ops.dead_letters import DeadLetter
+from assort_stream.ops.learned import click_rates
+from assort_stream.ops.status import status
 from assort_stream.settings import Connection
 from assort_stream.store.records import ModelStore
 from assort_stream.transport.records import Record
@@ -42,6 +45,8 @@ class Sources:
         self.dead_letters: list[dict[str, Any]] = []  # newest first; replaced, never changed
         self.findings = Refreshed(self._diagnose, max_age=30)
         self.replay_marks = Refreshed(self._read_replay_marks, max_age=10)
+        self.status = Refreshed(partial(status, settings), max_age=5)
+        self.click_rates = Refreshed(partial(click_rates, settings), max_age=5)
         self.customers = Refreshed(self._some_customers, max_age=30)
 
     def start(self) -> None:

@@ -6,6 +6,7 @@ from assort_stream.catalog.vocabulary import Vocabulary
 from assort_stream.models import trend
 from assort_stream.models.packed import PackedReader
 from assort_stream.serving import pricing
+from assort_stream.serving.rehearsal import rehearse
 from assort_stream.solver.optimizer import Optimizer
 from assort_stream.solver.oracles import annoy
 from assort_stream.solver.oracles.exact import ExactOracle
@@ -33,3 +34,4 @@ def warm_kernels() -> None:
     best_of_shortlist(items, ones, ones, items, ones, items, 1.0, 1)
     for require in ([], [0]):
         Optimizer.with_capacity(ones, 1).solve(ones, 1.0, candidates=[0], require=require)
+    rehearse()

@@ -80,7 +80,8 @@ class Responder:
                     and not answer.learning
                     and random() < self._settings.loss_sample_rate
                 ):
-                    metrics.ANNOY_LOSS.observe(revenue_lost(answer, session, snapshot, model))
+                    lost = revenue_lost(answer, session, snapshot, model, follow)
+                    metrics.ANNOY_LOSS.observe(lost)
         return outcomes
 
     def _decode(

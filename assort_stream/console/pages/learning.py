@@ -8,7 +8,7 @@ from assort_stream.console.pages.query import Query
 from assort_stream.console.sources import Sources
 from assort_stream.errors import Unavailable
 from assort_stream.ops import experiment_report
-from assort_stream.ops.experiments import experiment
+from assort_stream.ops.experiments import experiment, list_experiments
 from assort_stream.ops.learned import learned_state, names_of
 from assort_stream.store.keys import RunKind
 
@@ -23,13 +23,15 @@ def experiments(sources: Sources, query: Query) -> dict[str, Any]:
     names, name = _choose(sources, query, "split")
     if not name:
         return {"names": names, "name": name}
-    results = experiment(sources.settings, sources.catalog.digest.view, name)
+    settings, view = sources.settings, sources.catalog.digest.view
+    results = experiment(settings, view, name, query.one("id") or None)
     return {
         "names": names,
         "name": name,
         "results": results,
+        "others": list_experiments(settings, view, name),
         "status": experiment_report.status_of(results),
-        "headings": experiment_report.HEADINGS,
+        "headings": experiment_report.headings_of(results),
         "rows": experiment_report.table_rows(results),
         "charts": Markup(experiment_report.charts(results)),  # which escapes the arms' names
     }

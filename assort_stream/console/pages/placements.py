@@ -1,5 +1,6 @@
 """The placements, in words."""
 
+from datetime import UTC, date, datetime
 from typing import Any
 
 from assort_stream.catalog.splits import arm_problems
@@ -25,7 +26,25 @@ def placements(sources: Sources, _: Query) -> dict[str, Any]:
         for each in digest.placements.values()
     ]
     start = window_start(sources)
-    return {"rows": rows, "start": start, "totals": totals_of(sources.traffic.since(start))}
+    has_redis = "Redis" not in sources.outages()
+    status = sources.status.get() if has_redis else None
+    return {
+        "rows": rows,
+        "start": start,
+        "totals": totals_of(sources.traffic.since(start)),
+        "clicks": (sources.click_rates.get() if has_redis else None) or {},
+        "model": _model(status) if status and status["model"] else None,
+    }
+
+
+def _model(status: dict[str, Any]) -> dict[str, Any]:
+    through, loaded_at = status["model"]["fitted_through"], status["model"]["loaded_at"]
+    return {
+        "through": through,
+        "days": through and max((datetime.now(UTC).date() - date.fromisoformat(through)).days, 0),
+        "loaded_at": loaded_at and datetime.fromisoformat(loaded_at).timestamp(),
+        "orders": status["orders_since_fit"],
+    }
 
 
 def _rules(placement: Placement, digest: CatalogDigest) -> str:
