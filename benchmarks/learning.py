@@ -7,8 +7,9 @@ from numpy.typing import NDArray
 
 from assort_stream.learner.experiments.uplift import Sample, compare, without_outliers
 from assort_stream.solver.probe import Floats
-from benchmarks import learning_cost, learning_live
+from benchmarks import learning_live
 from benchmarks.baselines import mnl_bandit
+from benchmarks.learning_staples import StaplesShop
 from benchmarks.markets import SLOTS, VISITS_PER_DRAW, Behaviour, Market, chances
 from benchmarks.report import table
 
@@ -18,7 +19,6 @@ Row = tuple[str, str]
 def run(quick: bool) -> str:
     seeds = range(2 if quick else 10)
     rows = [*simulations(seeds, shrink=50 if quick else 1), *learning_live.measure(seeds, quick)]
-    rows += learning_cost.measure(24_000, 2_000 if quick else 50_000)
     return table([f"Simulated shoppers: the mean of {len(seeds)} seeds, and their range", ""], rows)
 
 
@@ -26,6 +26,7 @@ def simulations(seeds: range, shrink: int) -> Iterator[Row]:
     yield from _regrets(seeds, 200_000 // shrink)
     yield from _drift(seeds, 400_000 // shrink)
     yield from _not_mnl(seeds, 100_000 // shrink)
+    yield from _staples(seeds, 60_000 // shrink)
     yield from _false_wins(1_000 // shrink)
 
 
@@ -66,6 +67,18 @@ def _not_mnl(seeds: range, visits: int) -> Iterator[Row]:
             learned.append(np.split(market.learn(behaviour, seed), 4)[-1].mean() / best)
         yield f"{name}, as a share of a local search's best shelf: no learning", _shares(fixed)
         yield f"Learning, the last quarter of {visits:,} visits", _shares(learned)
+
+
+def _staples(seeds: range, visits: int) -> Iterator[Row]:
+    """The share of the most revenue that a shelf can cause, over the last quarter of the visits."""
+    for title, shortcut, needs_click in (
+        ("Dear staples sell anyway, as a share of what a shelf can cause: `shown`", 0.0, False),
+        (f"`clicked`, the last quarter of {visits:,} visits", 0.0, True),
+        ("`clicked`, where 3 % of a staple's buyers go through the shelf", 0.03, True),
+        ("`clicked`, where 10 % do", 0.1, True),
+    ):
+        runs = (StaplesShop.of(s, 1_000, visits, shortcut).learn(s, needs_click) for s in seeds)
+        yield title, _shares([np.split(shares, 4)[-1].mean() for shares in runs])
 
 
 def _mixture(market: Market, seed: int) -> Behaviour:

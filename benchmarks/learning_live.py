@@ -1,22 +1,18 @@
 """Learning through Apache Kafka, Valkey, a worker and a learner."""
 
-import signal
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from time import monotonic
+from uuid import uuid4
 
 import numpy as np
 
-from assort_stream.limits import MAX_RECORD_BYTES
 from assort_stream.local.servers import HOST, free_port, is_listening, start_valkey
 from assort_stream.local.shoppers import Shoppers
 from assort_stream.local.worker import LearnerProgram, WorkerProgram
-from assort_stream.messages import wire
 from assort_stream.messages.learning import Learn
 from assort_stream.messages.records import encode_record
-from assort_stream.messages.sessions import Answer, Session
 from assort_stream.messages.updates import Capacity, Item, Placement
 from assort_stream.settings import Connection
 from assort_stream.store.records import ModelStore
@@ -25,18 +21,24 @@ from assort_stream.transport.publisher import Publisher
 from benchmarks.markets import SLOTS, Market
 from tests.support.apache_kafka import ApacheKafka
 
-_ITEMS, _AT_ONCE, _PATIENCE_SECONDS = 300, 500, 600
+_ITEMS, _AT_ONCE, PATIENCE_SECONDS = 300, 500, 600
 
 
 class LiveShop:
     """One catalogue, with a learning placement and true weights for each seed."""
 
-    def __init__(self, stack: ExitStack, seeds: range, visits: int) -> None:
+    def __init__(
+        self, stack: ExitStack, seeds: range, visits: int, bootstrap: str | None = None
+    ) -> None:
+        """It starts a broker, unless it is given one."""
         self._stack, self._folder = stack, Path(stack.enter_context(TemporaryDirectory()))
-        (self._folder / "kafka").mkdir()
-        kafka, port = stack.enter_context(ApacheKafka(self._folder / "kafka")), free_port()
+        if not bootstrap:
+            (self._folder / "kafka").mkdir()
+            bootstrap = stack.enter_context(ApacheKafka(self._folder / "kafka")).bootstrap
+        port = free_port()
         stack.enter_context(start_valkey(self._folder, port)).wait_until(lambda: is_listening(port))
-        addresses = {"kafka_bootstrap": kafka.bootstrap, "redis_url": f"redis://{HOST}:{port}"}
+        addresses = {"kafka_bootstrap": bootstrap, "redis_url": f"redis://{HOST}:{port}"}
+        addresses["prefix"] = f"bench{uuid4().hex[:8]}"
         self.settings = Connection.load(**addresses, connect_timeout=60)
         own = {
             "data_dir": str(self._folder / "data"),
@@ -63,12 +65,12 @@ class LiveShop:
 
     def start(self, kind: type[WorkerProgram]) -> WorkerProgram:
         program = self._stack.enter_context(kind(self._folder / kind.command, self._variables))
-        program.wait_until(program.is_ready, _PATIENCE_SECONDS)
+        program.wait_until(program.is_ready, PATIENCE_SECONDS)
         return program
 
 
 def measure(seeds: range, quick: bool) -> Iterator[tuple[str, str]]:
-    visits, backlog = (2_000, 20_000) if quick else (45_000, 80_000)
+    visits = 2_000 if quick else 45_000
     with ExitStack() as stack:
         shop = LiveShop(stack, seeds, visits)
         learner, rounds = shop.start(LearnerProgram), visits // _AT_ONCE
@@ -88,37 +90,3 @@ def measure(seeds: range, quick: bool) -> Iterator[tuple[str, str]]:
             f"{visits:,} visits, as a share of the optimum",
             f"{shares.mean():.1%} ({shares.min():.1%} to {shares.max():.1%})",
         )
-        learner.process.terminate()
-        learner.process.wait()
-        served, taken = _rates(shop, backlog)
-        yield (
-            "Answers a second that one learner takes in, and that one worker gives",
-            f"{taken:,.0f} and {served:,.0f}: {taken / served:.1f}×",
-        )
-
-
-def _rates(shop: LiveShop, count: int) -> tuple[float, float]:
-    """Each works through a backlog while the other is idle. The learner's has the orders too."""
-    worker, settings = shop.worker, shop.settings
-    before = worker.metric("assort_events_total")
-    worker.process.send_signal(signal.SIGSTOP)
-    shop.publisher.sessions([Session(session_id=f"x{n}", placement="0") for n in range(count)])
-    worker.process.send_signal(signal.SIGCONT)
-    served = _rate(worker, "assort_events_total", before, count)
-    records = (r for r in topics.read_all(settings, settings.assortments) if r.key[:1] == b"x")
-    answers = [Answer(**wire.decode(record.value, MAX_RECORD_BYTES)) for record in records]
-    with closing(Shoppers(settings, shop.prices, seed=1)) as shoppers:
-        shoppers.choose(answers, shop.tastes[0])
-    # Windows close a moment after the last order is read. That wait is no work, so it is left out.
-    learner = shop.start(LearnerProgram)
-    orders = _rate(learner, "assort_learner_feedback_total", 0, shoppers.orders)
-    settled = _rate(learner, "assort_learner_answers_total", 0, count)
-    return served, count / (shoppers.orders / orders + count / settled)
-
-
-def _rate(program: WorkerProgram, series: str, before: float, count: int) -> float:
-    """From the first fifth of a backlog to its end."""
-    program.wait_until(lambda: program.metric(series) >= before + count / 5, _PATIENCE_SECONDS)
-    started, first = monotonic(), program.metric(series)
-    program.wait_until(lambda: program.metric(series) >= before + count, _PATIENCE_SECONDS)
-    return max(program.metric(series) - first, 1) / (monotonic() - started)

@@ -29,14 +29,14 @@ _DRAWS_PER_UPDATE, _UPDATES_LATE = 4, 5
 
 @dataclass(frozen=True)
 class StaplesShop:
-    """The first items are the staples. The shelf causes no sale of theirs, and all of the others'."""
+    """The first items are the staples. The shelf causes every sale but theirs."""
 
     market: Market
     shortcut: float  # the share of a staple's buyers who reach it through the shelf, if it is there
 
     @classmethod
     def of(cls, seed: int, items: int, visits: int, shortcut: float) -> "StaplesShop":
-        """A sales log cannot tell why staples sell, so their loaded weights are among the highest."""
+        """A sales log cannot tell why staples sell, so it gives them the highest weights."""
         market = Market.misjudged(seed, items, visits)
         prices, loaded, truths = market.prices.copy(), market.loaded.copy(), market.truths.copy()
         prices[:_STAPLES] = np.random.default_rng([seed, 3]).uniform(2, 4, _STAPLES)

@@ -51,5 +51,5 @@ def counted_until(client: Any, key: str, topic: Topic) -> float:
 
 def time_of(record: Record) -> float:
     """Its timestamp, or the present if that is missing or in the future."""
-    now = time()
-    return min(record.timestamp / 1000, now) if record.timestamp in KNOWN_TIMES else now
+    now, stamp = time(), record.timestamp
+    return stamp / 1000 if KNOWN_TIMES.start <= stamp < 1000 * now else now

@@ -120,6 +120,8 @@ class Purchase(Message):
 
     @classmethod
     def _tidied(cls, fields: Fields, ignored: Tally | None) -> Fields:
+        if _is_tidy(fields):
+            return fields
         tidy = super()._tidied(fields, ignored)
         if isinstance(lines := tidy.get("items"), list):
             tidy["items"] = [n if isinstance(n, dict | OrderLine) else {"id": n} for n in lines]
@@ -142,6 +144,14 @@ class Purchase(Message):
             cause = f"the line is skipped: {describe(in_lines[0])}"
             ignored[Ignored(cls.__name__, ("items",), cause)] += len(bad)
         return order
+
+
+def _is_tidy(order: Fields) -> bool:
+    """Whether an order has only our own names, and no empty value, as nearly all do."""
+    lines, is_known = order.get("items"), OrderLine.known.issuperset
+    if not (type(lines) is list and Purchase.known.issuperset(order) and all(order.values())):
+        return False
+    return all(type(n) is dict and "id" in n and is_known(n) and all(n.values()) for n in lines)
 
 
 class Refund(Message):

@@ -28,16 +28,21 @@ return 0
 """
 # One packed argument and one packed reply cost the client far less than thousands of each.
 _READ_SCRIPT = """
-local command, found = ARGV[1], {}
-for at, field in ipairs(cmsgpack.unpack(ARGV[2])) do
-    found[at] = redis.call(command, KEYS[1], field) or ""
+local command, fields, found = ARGV[1], cmsgpack.unpack(ARGV[2]), {}
+for first = 1, #fields, 2000 do
+    local last = math.min(first + 1999, #fields)
+    local some = command == "HGET" and redis.call("HMGET", KEYS[1], unpack(fields, first, last))
+    for at = first, last do
+        if some then found[at] = some[at - first + 1] or ""
+        else found[at] = redis.call(command, KEYS[1], fields[at]) or "" end
+    end
 end
 return cmsgpack.pack(found)
 """
 _MOST_ARGUMENTS = 2_000  # Lua unpacks at most 8,000. It is even, so that no pair is parted.
 
 Value = str | bytes | int | float
-_Check = tuple[str, int, list[bytes], list[bytes]]  # a command, a key, its fields and their values
+_Check = tuple[str, int, list[Value], list[bytes]]  # a command, a key, its fields and their values
 
 
 class Fenced(Exception):
@@ -56,7 +61,7 @@ class Transaction:
         self._keys: dict[str, int] = {}
         self._fences: list[_Check] = []
         self._checks: list[_Check] = []
-        self._writes: list[tuple[str, int, list[bytes]]] = []
+        self._writes: list[tuple[str, int, Sequence[Value]]] = []
         self._counts: list[Callable[[], object]] = []
 
     def fence(self, key: str, field: Value, value: Value | None) -> None:
@@ -65,16 +70,22 @@ class Transaction:
 
     def expect(self, key: str, wanted: Mapping[Any, Value | None], command: str = "HMGET") -> None:
         """Unless the command gives each field its value, `commit` returns False."""
-        fields, values = list(map(_bytes, wanted)), list(map(_bytes, wanted.values()))
+        fields = list(wanted)
+        values = [
+            (v or b"") if v is None or type(v) is bytes else _bytes(v) for v in wanted.values()
+        ]
         for first in range(0, len(fields), _MOST_ARGUMENTS):
             part = slice(first, first + _MOST_ARGUMENTS)
             self._checks.append((command, self._number(key), fields[part], values[part]))
 
     def write(self, command: str, key: str, arguments: Sequence[Value]) -> None:
-        """Many arguments are spread over several commands, and none make no command."""
-        number, encoded = self._number(key), list(map(_bytes, arguments))
-        for first in range(0, len(encoded), _MOST_ARGUMENTS):
-            self._writes.append((command, number, encoded[first : first + _MOST_ARGUMENTS]))
+        """Many arguments are spread over several commands, and none make no command.
+
+        A number passes through a double, so an integer must be below 2^53.
+        """
+        number = self._number(key)
+        for first in range(0, len(arguments), _MOST_ARGUMENTS):
+            self._writes.append((command, number, arguments[first : first + _MOST_ARGUMENTS]))
 
     def delete(self, key: str) -> None:
         self._writes.append(("UNLINK", self._number(key), []))
@@ -89,7 +100,7 @@ class Transaction:
         if self._frees and writes:  # a full Redis judges a script by its first write
             writes = [("DEL", self._number(f"{next(iter(self._keys))}:none"), []), *writes]
         # Redis's msgpack predates the binary type, and its strings are bytes.
-        plan = msgpack.packb([self._fences + self._checks, writes], use_bin_type=False)
+        plan = msgpack.packb([self._fences + self._checks, writes], use_bin_type=False, default=str)
         try:
             failed: int = client.eval(_SCRIPT, len(self._keys), *self._keys, plan)
         except OutOfMemoryError:
