@@ -5,7 +5,7 @@ import numpy as np
 from assort_stream.limits import MAX_NUMBER
 from assort_stream.solver import overrides
 from assort_stream.solver.compiled import calling, kernel
-from assort_stream.solver.overrides import _EMPTY, _hash_table, _slot
+from assort_stream.solver.overrides import EMPTY, hash_table, place_in
 from assort_stream.solver.probe import Floats, Positions
 
 MOST_LIFT = 10.0  # a habit rises with the trend only so far
@@ -37,13 +37,11 @@ def follow_customer(
             if lift != 1 or terms[LEFT] != 1:
                 weights[place] = min(shared * lift + habit, MAX_NUMBER)
             before, after = before + own[place] - shared, after + habit
-    slots = _hash_table(
-        held if len(bought) else held[:0], room if len(bought) else 0, len(followed)
-    )
+    slots = hash_table(held if len(bought) else held[:0], room if len(bought) else 0, len(followed))
     for entry, item in enumerate(bought):
         if 0 <= item < len(followed) and times[entry] > terms[THROUGH]:
-            slot = _slot(slots, positions, item)
-            if slots[slot] == _EMPTY:
+            slot = place_in(slots, positions, item)
+            if slots[slot] == EMPTY:
                 slots[slot], positions[count], weights[count] = count, item, followed[item]
                 count += 1
             age = max(terms[NOW] - times[entry], 0.0)
