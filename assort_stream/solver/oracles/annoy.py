@@ -38,13 +38,14 @@ class AnnoyOracle:
     def __init__(self, sets: ExactOracle, forests: Forests) -> None:
         self.sets, self.forests, self.top_price = sets, forests, sets.top_price
         self.widest, self.heads = int(sets.groups.blocks[0, 2]), len(sets.groups.head_start) - 1
+        # In a round. A larger collection hides its best set better, so it is asked more.
         queries = isqrt(len(sets.groups.head_items)) // 7
         self.round_size = min(max(queries, TREES), _LEADERS * TREES)
 
     def probe_for(self, customer: Preferences, restrictions: Restrictions) -> Probe:
         _, candidates, require, max_items = restrictions
         if candidates is None and not require and max_items is None:
-            return Walk(self, customer, restrictions).probe
+            return _Walk(self, customer, restrictions).probe
         # Annoy knows nothing of these, so most of the neighbours it returned would be infeasible.
         best = _exact_but_unproven(self.sets, customer, restrictions)
         return lambda threshold: best
@@ -57,8 +58,8 @@ def _exact_but_unproven(
     return best._replace(bound=inf, ceiling=best.revenue)
 
 
-class Walk:
-    """One customer's probes. Each puts a round of queries to the next forest."""
+class _Walk:
+    """One customer's probes. Each puts a round of queries to the next forest, until few help."""
 
     def __init__(
         self, oracle: AnnoyOracle, customer: Preferences, restrictions: Restrictions
@@ -68,7 +69,7 @@ class Walk:
         self._claims = np.ones(len(self._table))
         self._seen = np.zeros(oracle.heads, np.bool_)
         self._best, self._fruitless = no_set(), 0
-        self.rounds = self.rescored = 0
+        self._rounds = self._rescored = 0
 
     def probe(self, threshold: float) -> Reply:
         oracle, ceiling = self._oracle, self._best.ceiling
@@ -78,32 +79,31 @@ class Walk:
         # A set that earns R ≥ K has v₀R = its gain at R ≤ its gain at K ≤ hope.
         reach = hope / self._customer.no_purchase
         if reach >= threshold:
-            for _ in range(1 if self.rounds else FORESTS):  # the first may be the only probe
-                if self.rescored < oracle.heads:
+            for _ in range(1 if self._rounds else FORESTS):  # the first may be the only probe
+                if self._rescored < oracle.heads:
                     self._ask(leaders, gains)
-        if self._best.revenue == -inf:
+        if self._rounds and self._best.revenue == -inf:
             # Every candidate has an item off offer. Only the exact index can tell if all sets do.
             self._best = _exact_but_unproven(oracle.sets, self._customer, self._restrictions)
             return self._best
-        revenue, items, label, *_ = self._best
-        is_over = self._fruitless >= _PATIENCE or self.rescored == oracle.heads
-        ceiling = revenue if is_over else min(ceiling, max(reach, threshold))
-        self._best = Reply(revenue, items, label, inf, ceiling)
+        is_over = self._fruitless >= _PATIENCE or self._rescored == oracle.heads
+        ceiling = self._best.revenue if is_over else min(ceiling, max(reach, threshold))
+        self._best = self._best._replace(ceiling=ceiling)
         return self._best
 
     def _ask(self, leaders: NDArray[np.int64], gains: Floats) -> None:
-        oracle, (lap, forest) = self._oracle, divmod(self.rounds, FORESTS)
+        oracle, (lap, forest) = self._oracle, divmod(self._rounds, FORESTS)
         directions, nodes = oracle.forests.directions[forest], oracle.forests.nodes[forest]
         queries = _queries(directions, leaders, gains, self._claims, oracle.round_size)
         groups = new_neighbours(nodes, queries, lap * oracle.round_size, self._seen)
-        self.rounds, self._fruitless = self.rounds + 1, self._fruitless + 1
+        self._rounds, self._fruitless = self._rounds + 1, self._fruitless + 1
         self._rescore(groups)
-        if 0 < oracle.heads - self.rescored <= TREES * DIMENSIONS // 2:
+        if 0 < oracle.heads - self._rescored <= TREES * DIMENSIONS // 2:
             self._rescore(np.flatnonzero(~self._seen))  # fewer than another round would bring
 
     def _rescore(self, groups: NDArray[np.int64]) -> None:
         sets, no_purchase = self._oracle.sets, self._customer.no_purchase
-        self.rescored += len(groups)
+        self._rescored += len(groups)
         floor = max(self._best.revenue, sets.floor)
         revenue, row, items = best_among(sets.index, groups, self._table, no_purchase, floor)
         if row >= 0:

@@ -5,6 +5,10 @@ import numpy as np
 import pytest
 
 from assort_stream import Optimizer
+from assort_stream.solver.oracles import annoy
+from assort_stream.solver.oracles.exact import ExactOracle
+from assort_stream.solver.oracles.trees import new_neighbours
+from assort_stream.solver.probe import UNRESTRICTED, Preferences
 from tests.support.brute_force import awkward_market, awkward_sets, optimum, revenue
 
 SEARCHES = ["newton", "bisect", "approx", "bz"]
@@ -127,3 +131,21 @@ def test_annoy_is_memory_mapped_and_repeatable(shop):
     first, second = (Optimizer.over_sets(prices, sets, "annoy", "bz", seed=5) for _ in range(2))
     assert first.solve_many(customers, 1) == second.solve_many(customers, 1)
     assert "forest-0.ann" in Path("/proc/self/maps").read_text()
+
+
+@pytest.mark.parametrize("search", ["bisect", "bz"])
+def test_annoys_answers_come_from_its_files_and_a_fraction_of_the_groups(shop, search, monkeypatch):
+    prices, sets, customers = shop
+    optimizer, rescored = Optimizer.over_sets(prices, sets, "annoy", search), []
+
+    def counted(*arguments):
+        rescored.append(len(groups := new_neighbours(*arguments)))
+        return groups
+
+    monkeypatch.setattr(annoy, "new_neighbours", counted)
+    monkeypatch.delattr(ExactOracle, "probe_for")
+    assert all(best.items for best in optimizer.solve_many(customers, 0.43))
+    assert 0 < sum(rescored) < len(customers) * len(sets) / 3
+    # A later shard is first asked to beat what an earlier one has found.
+    probe = optimizer._oracle.probe_for(Preferences(customers[0], 0.43), UNRESTRICTED)
+    assert probe(prices.max()).items == []
