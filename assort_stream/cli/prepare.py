@@ -9,8 +9,9 @@ from typer import Option
 from assort_stream.cli import extras
 from assort_stream.cli.options import with_flags
 from assort_stream.cli.outcome import outcome
-from assort_stream.cli.reading import log_reading, print_audit
+from assort_stream.cli.reading import log_reading
 from assort_stream.cli.steps import say, show_progress, tidy_on_sigterm
+from assort_stream.cli.summary import print_summary
 from assort_stream.errors import BadInput
 from assort_stream.offline.options import FitName, GroupsFrom, Itemsets, Options
 from assort_stream.offline.tables.reading import Reading
@@ -110,8 +111,5 @@ def prepare(
     )
     with tidy_on_sigterm(), show_progress() as progress:
         summary = prepare(log, out, options, progress)
-    print_audit(summary.audit)
-    say(f"Kept {summary.baskets:,} baskets and {summary.items:,} products.")
-    for line in outcome(summary, options):
-        say(line)
+    print_summary(summary.overview, summary.audit, out, outcome(summary, options))
     say(f"Wrote {out}. Publish it with `assort-stream load`.")

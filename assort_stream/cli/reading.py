@@ -24,10 +24,30 @@ Columns = Annotated[
     _repeatable(
         "ROLE=NAME",
         "The column for basket, customer, product, name, items, quantity, price, total, date, "
-        "category, store or till; in --prices, for list-product or list-price. An empty NAME "
-        "means none, and #2 the second column of a file with no header. With items=*, each line "
-        "is a basket.",
+        "category, currency, group, size, store and so on; in --prices or --catalog, for "
+        "list-product or list-price. An empty NAME means none, and #2 the second column of a file "
+        "with no header. With items=*, each line is a basket.",
     ),
+]
+PlatformFlag = Annotated[
+    str | None,
+    Option(
+        metavar="NAME|FILE",
+        help="Read the log as an export of shopify, woocommerce, magento, prestashop, etsy, ebay, "
+        "amazon, square, segment, ga4 and so on, or by a platform file such as a prepared folder's "
+        "platform.toml. auto recognises it, and none only guesses.",
+        rich_help_panel=_PANEL,
+    ),
+]
+Currency = Annotated[
+    str | None,
+    Option(
+        help="The currency whose prices count. Default: that of most orders.",
+        rich_help_panel=_PANEL,
+    ),
+]
+Sheet = Annotated[
+    str | None, Option(help="The only sheet of a workbook to read.", rich_help_panel=_PANEL)
 ]
 Only = Annotated[
     Texts, _repeatable("COLUMN=VALUE", "Only lines with this value are purchases; * is any.")
@@ -69,6 +89,9 @@ def log_reading(
     receipts_restart: Restarts = None,
     max_left_out: MaxLeftOut = Reading.max_left_out,
     max_unpacked_mb: MaxUnpacked = Reading.max_unpacked_mb,
+    platform: PlatformFlag = None,
+    currency: Currency = None,
+    sheet: Sheet = None,
 ) -> Reading:
     if not set(receipts_restart or ()) <= set(get_args(Restart)):
         raise BadInput("--receipts-restart must be day, store, till or never")
@@ -85,6 +108,9 @@ def log_reading(
         receipts_restart=cast(tuple[Restart, ...], tuple(receipts_restart or ())),
         max_left_out=max_left_out,
         max_unpacked_mb=max_unpacked_mb,
+        platform=platform,
+        currency=currency,
+        sheet=sheet,
     )
 
 
@@ -109,7 +135,11 @@ def column_roles(flags: list[str] | None) -> dict[str, str]:
 
 
 def print_audit(audit: "Audit") -> None:
-    say(f"Read {audit.lines:,} lines" + (", with these columns:" if audit.columns else "."))
+    platform = f" as {audit.platform.name}" if audit.platform.name else ""
+    say(
+        f"Read {audit.lines:,} lines{platform}"
+        + (", with these columns:" if audit.columns else ".")
+    )
     for role, name in audit.columns.items():
         say(f"  {role:<10} {name}")
     if audit.guessed_encoding:

@@ -18,6 +18,7 @@ from assort_stream.offline.logs.purchases import read_sales
 from assort_stream.offline.mining.bundles import mine_products
 from assort_stream.offline.mining.itemsets import Candidates
 from assort_stream.offline.options import Options
+from assort_stream.offline.overview import Overview, overview_of, write_account
 from assort_stream.offline.products.listed_prices import catalog_for
 from assort_stream.offline.products.variants import Grouping
 from assort_stream.offline.sales import number_sales
@@ -29,6 +30,7 @@ __all__ = ["Options", "Summary", "prepare", "prepare_lines"]
 @dataclass(frozen=True, kw_only=True)
 class Summary:
     audit: Audit
+    overview: Overview
     baskets: int
     items: int
     products: int  # fewer than the items, where some are variants
@@ -65,7 +67,9 @@ def prepare(
     catalog = catalog_for(lines, log, options, audit)
     with new_folder(out) as folder:
         write_history(folder, lines, options, catalog)
-        return prepare_lines(lines, audit, folder, options, progress, catalog)
+        summary = prepare_lines(lines, audit, folder, options, progress, catalog)
+        write_account(folder, summary.overview, audit, summary.warnings)
+        return summary
 
 
 def prepare_lines(
@@ -102,6 +106,7 @@ def prepare_lines(
     write_bought(folder, sales)
     return Summary(
         audit=audit,
+        overview=overview_of(sales, audit),
         baskets=sales.baskets,
         items=len(sales.items),
         products=sales.items["product"].n_unique(),

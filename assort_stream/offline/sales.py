@@ -64,7 +64,7 @@ def number_sales(
     groups: GroupsFrom = "auto",
 ) -> Sales:
     """Every product of the lines must have a price. A customer's segment is their commonest."""
-    items, grouping = item_table(lines, catalog, groups)
+    items, grouping = item_table(lines, catalog, groups, audit)
     item = lines["product"].cast(pl.Enum(items["id"])).to_physical().cast(pl.Int32)
     customer_ids, customer = numbered(lines["customer"])
     lines = lines.with_columns(item=item, customer=customer)

@@ -8,8 +8,8 @@ import polars as pl
 from assort_stream.errors import BadInput
 from assort_stream.offline.logs import columns
 from assort_stream.offline.logs.audit import Audit
+from assort_stream.offline.logs.columns import in_impressions
 from assort_stream.offline.logs.customers import customer_ids
-from assort_stream.offline.logs.wanted import in_impressions
 from assort_stream.offline.options import Options
 from assort_stream.offline.sales import (
     Sales,

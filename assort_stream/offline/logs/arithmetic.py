@@ -1,56 +1,187 @@
-"""Prices under unknown names, told by how the columns of the first rows multiply and add up."""
+"""Prices and quantities under unknown names, told by how the first rows multiply and add up."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Mapping
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 from itertools import permutations
 from math import isclose
+from typing import NamedTuple
 
+from assort_stream.offline.platforms.vocabulary import pattern
 from assort_stream.offline.tables.numbers import rough_number
 
-Numbers = Mapping[int, list[float]]  # by the column's position
-_MOST_COLUMNS = 40
+_MOST_COLUMNS, _FEWEST_REPEATS = 40, 3
 
 
-def numeric_columns(cells: Mapping[int, list[str]]) -> Numbers:
-    """The columns in which nearly every cell is a number other than zero."""
-    columns = {}
-    for at in list(cells)[-_MOST_COLUMNS:]:
-        values = [rough_number(cell) or 0 for cell in cells[at]]
-        if sum(map(bool, values)) > 0.8 * len(values):
-            columns[at] = values
-    return columns
+class Column:
+    """The first cells of the column at a position."""
+
+    def __init__(self, at: int, cells: list[str]) -> None:
+        self.at, self.cells, self.distinct = at, cells, len(set(cells) - {""})
+
+    @cached_property
+    def numbers(self) -> list[float]:
+        """Empty, unless nearly every cell is a number other than zero."""
+        known = {cell: rough_number(cell) or 0 for cell in set(self.cells)}
+        values = [known[cell] for cell in self.cells]
+        return values if sum(map(bool, values)) > 0.8 * len(values) else []
+
+    @cached_property
+    def is_code(self) -> bool:
+        return self._mostly(r"[^\s]*\d[^\s]*") and not self._mostly(r"\W*\d+[.,]\d+\W*")
+
+    @cached_property
+    def is_words(self) -> bool:
+        return self._mostly(r".*[^\W\d_]{2}.*") and not self.is_money(whole=False)
+
+    def is_money(self, *, whole: bool) -> bool:
+        """Has cents or a currency. If `whole`, integers count too, unless sized like ids."""
+        if not self.numbers or any(re.match(r"0\d|[A-Za-z]+-?\d+$", cell) for cell in self.cells):
+            return False
+        if any(
+            re.search(r"\d[.,]\d|[$£¥₠-₿]|\d ?(円|元|원|kr|zł|Kč|Ft)", cell) for cell in self.cells
+        ):
+            return True
+        lengths = {len(cell) for cell in self.cells if cell}
+        return whole and max(lengths) < 9 and (len(lengths) > 1 or max(lengths) < 5)
+
+    def _mostly(self, shape: str) -> bool:
+        fitting = sum(bool(re.fullmatch(shape, cell[:200])) for cell in self.cells)
+        return fitting > 0.8 * len(self.cells)
 
 
-def factors_of_line_total(
-    numbers: Numbers, quantity: int | None, known: int | None
-) -> dict[str, int]:
-    """A whole quantity and a unit price whose product is a third column: `known`, if given."""
-    varied = [at for at in numbers if len(set(numbers[at])) > 1]
-    varied.sort(key=lambda at: sum(numbers[at]))  # of two whole factors, the smaller counts units
-    counts = [
-        at for at in varied if quantity in (None, at) and all(n % 1 == 0 for n in numbers[at])
+class PriceReading(NamedTuple):
+    role: str  # price, or total
+    money: Column
+    count: Column | None
+    prices: list[float]
+
+
+def is_fixed_by(key: Column, values: Sequence[object], share: float = 0.8) -> bool:
+    """Whether a key that comes again nearly always brings the value that it had last time."""
+    last: dict[str, object] = {}
+    same = Counter[bool]()
+    for cell, value in zip(key.cells, values, strict=True):
+        if cell in last:
+            same[last[cell] == value] += 1
+        last[cell] = value
+    return same.total() >= _FEWEST_REPEATS and same[True] >= share * same.total()
+
+
+def quantities(columns: Iterable[Column], basket: Column | None) -> list[Column]:
+    """The columns of small whole numbers, but for one that numbers the lines of each order."""
+    found = []
+    for column in columns:
+        values = sorted(column.numbers)
+        if (
+            values
+            and 1 in values
+            and values[len(values) // 2] <= 6
+            and all(n % 1 == 0 for n in values)
+        ):
+            places = Counter[str]()
+            numbered = (
+                [places.update([order]) or places[order] for order in basket.cells]
+                if basket
+                else []
+            )
+            found += [column] * (
+                column.numbers != numbered and not (basket and is_fixed_by(basket, column.cells, 1))
+            )
+    return found
+
+
+def unit_prices(
+    product: Column, money: Sequence[Column], counts: Sequence[Column]
+) -> list[PriceReading]:
+    """The ways to read a column so that each product has a steady price, a unit's price first."""
+    others = [each for each in money if each is not product and each.numbers]
+    units = [
+        PriceReading("price", each, None, [round(n, 2) for n in each.numbers]) for each in others
     ]
-    for count in counts:
-        for price, total in permutations([at for at in varied if at != count], 2):
-            products = (n * each for n, each in zip(numbers[count], numbers[price], strict=True))
-            if known in (None, total) and _agree(products, numbers[total]):
-                return {"quantity": count, "price": price}
+    totals = [
+        PriceReading(
+            "total",
+            each,
+            count,
+            [round(n / (by or 1), 2) for n, by in zip(each.numbers, count.numbers, strict=True)],
+        )
+        for each in others
+        for count in counts
+        if count.numbers and count.distinct > 1
+    ]
+    units, totals = (
+        [r for r in each if is_fixed_by(product, r.prices)] for each in (units, totals)
+    )
+    totals = [each for each in totals if not any(each.money is unit.money for unit in units)]
+    # Where a total confirms one price, the others are costs or taxes.
+    confirmed = [
+        u._replace(count=t.count) for u in units for t in totals if _agree(u.prices, t.prices)
+    ]
+    return confirmed or [*units, *totals]
+
+
+def money_columns(
+    found: Mapping[str, int], free: Mapping[int, str], cells: Mapping[int, list[str]]
+) -> dict[str, int]:
+    """What a log's known columns prove about the others: its unit price, or its quantity."""
+    if "price" in found and found.keys() & {"quantity", "amount"}:
+        return {}
+    columns = {at: Column(at, each) for at, each in cells.items()}
+    quantity, total, product = (
+        columns.get(found.get(r, -1)) for r in ("quantity", "total", "product")
+    )
+    named = [columns[found[role]] for role in ("total", "amount", "quantity") if role in found]
+    unknown = [columns[at] for at in free if not pattern("columns", "no_prices").search(free[at])]
+    numeric = [each for each in (*unknown, *named)[-_MOST_COLUMNS:] if each.numbers]
+    basket = columns.get(found.get("basket", -1))
+    if "price" not in found:
+        unsettled = "amount" not in found and None in (quantity, total)
+        if unsettled and (factors := _factors_of_line_total(numeric, quantity, total)):
+            return factors
+        price = _price_in_order_total(numeric, quantity, basket.cells) if basket else None
+        if price and price not in named:
+            return {f"rate {price.at}": price.at}
+    paid = columns.get(found.get("price", found.get("total", -1)))
+    if paid and product and not quantity and "amount" not in found:
+        for reading in unit_prices(product, [paid], quantities(unknown, basket)):
+            return {"quantity": reading.count.at} if reading.count else {}
     return {}
 
 
-def price_in_order_total(numbers: Numbers, quantity: int | None, baskets: list[str]) -> int | None:
+def _factors_of_line_total(
+    numeric: list[Column], quantity: Column | None, known: Column | None
+) -> dict[str, int]:
+    """A whole quantity and a unit price whose product is a third column: `known`, if given."""
+    varied = [each for each in numeric if len(set(each.numbers)) > 1]
+    varied.sort(
+        key=lambda each: sum(each.numbers)
+    )  # of two whole factors, the smaller counts units
+    for count in varied:
+        if quantity not in (None, count) or any(n % 1 for n in count.numbers):
+            continue
+        for price, total in permutations([each for each in varied if each is not count], 2):
+            products = (n * each for n, each in zip(count.numbers, price.numbers, strict=True))
+            if known in (None, total) and _agree(products, total.numbers):
+                return {"quantity": count.at, "price": price.at}
+    return {}
+
+
+def _price_in_order_total(
+    numeric: list[Column], quantity: Column | None, baskets: list[str]
+) -> Column | None:
     """A unit price that adds up, over each order's lines, to a column that those lines repeat."""
     if len(set(baskets)) > 0.8 * len(baskets):
         return None
-    ones = [1.0] * len(baskets)
-    units = ones if quantity is None else numbers.get(quantity, ones)
-    money = [at for at in numbers if at != quantity]
+    units = (quantity.numbers if quantity else []) or [1.0] * len(baskets)
+    money = [each for each in numeric if each is not quantity]
     for price in money:
         sums: dict[str, float] = defaultdict(float)
-        for basket, count, each in zip(baskets, units, numbers[price], strict=True):
+        for basket, count, each in zip(baskets, units, price.numbers, strict=True):
             sums[basket] += count * each
-        if len(set(numbers[price])) > 1 and any(
-            _agree(map(sums.__getitem__, baskets), numbers[total]) for total in money
+        if len(set(price.numbers)) > 1 and any(
+            _agree(map(sums.__getitem__, baskets), total.numbers) for total in money
         ):
             return price
     return None

@@ -3,17 +3,18 @@
 import polars as pl
 
 from assort_stream.offline.logs.audit import Audit
+from assort_stream.offline.platforms.vocabulary import pattern
 from assort_stream.offline.tables.headers import plain
 from assort_stream.offline.tables.numbers import rough_numbers
 from assort_stream.offline.tables.table import Table
 
 _ROWS_JUDGED = 20_000
-_OFTEN_ORDER_TOTAL = ("total", "subtotal", "totalamount", "totalprice", "amount", "revenue")
 
 
 def is_order_total(table: Table, role: str, money: list[str], audit: Audit) -> bool:
     """Whether a column is the same on all of an order's lines, and not as one flat price is."""
     name = table.columns[role]
+    named_total = bool(pattern("columns", "order_totals").fullmatch(plain(name)))
     rows = table.rows.head(_ROWS_JUDGED)
     keys: list[str] = [key for key in ("basket", "customer", "day") if key in rows.columns]
     keys = ["basket"] if "basket" in keys else keys
@@ -24,13 +25,13 @@ def is_order_total(table: Table, role: str, money: list[str], audit: Audit) -> b
     mixed = orders.filter(pl.col("products") > 1, pl.col("values") > 0)
     if mixed.is_empty() or (mixed["values"] == 1).sum() < 0.95 * len(mixed):
         return False
-    if _adds_up_like_orders(rows, keys, role, money, plain(name) in _OFTEN_ORDER_TOTAL):
+    if _adds_up_like_orders(rows, keys, role, money, named_total):
         audit.notes.append(
             f"{name!r} is the same on all of an order's lines, so it is the order's total and no "
             f"price. If it is the line's, give --column 'total={name}'."
         )
         return True
-    if plain(name) in _OFTEN_ORDER_TOTAL:
+    if named_total:
         audit.notes.append(
             f"{name!r} is the same on all of an order's lines, but was taken as each line's total. "
             "If it is the order's, give --column price=NAME or --prices FILE."

@@ -4,60 +4,80 @@ from dataclasses import replace
 
 import polars as pl
 
-from assort_stream.offline.logs import columns
 from assort_stream.offline.logs.audit import Audit
+from assort_stream.offline.logs.columns import MONEY
+from assort_stream.offline.logs.currencies import currency_of, in_one_currency
 from assort_stream.offline.logs.order_totals import is_order_total
-from assort_stream.offline.tables.headers import Row, plain
-from assort_stream.offline.tables.numbers import read_numbers, rough_numbers
+from assort_stream.offline.platforms.vocabulary import is_named, pattern
+from assort_stream.offline.tables.headers import plain
+from assort_stream.offline.tables.numbers import as_floats, number_cells, rough_numbers
+from assort_stream.offline.tables.odd_cells import far_larger
 from assort_stream.offline.tables.reading import Reading
 from assort_stream.offline.tables.table import Table
 
 _ROWS_JUDGED = 200_000
-_MAY_BE_LINE_TOTAL = [*columns.EITHER_PRICE.split(), "itemprice", "productprice"]
-_SURELY_UNIT_PRICE = set(columns.UNIT_PRICE.split()) - set(_MAY_BE_LINE_TOTAL)
-# Amazon's item-price and Toast's Net Price are for all of a line's units.
-_TOTAL_BESIDE = {"amazonorderid": "itemprice", "quantitypurchased": "itemprice"}
-_TOTAL_BESIDE |= {"itemselectionid": "netprice"}
 
 
 def unit_prices(table: Table, reading: Reading, audit: Audit) -> Table:
     """The lines that sold something, with `price` as a number: null where it is not known."""
-    stated = reading.columns.get("price") or reading.columns.get("total")
-    proven = _multiplies_to_total(table)
-    table = _one_money_column(table, reading, audit)
-    numeric = [role for role in ("quantity", "price", "total") if role in table.columns]
-    absent = dict.fromkeys({"quantity", "price", "total"} - {*numeric}, pl.lit(None, pl.Float64))
+    settled = any(role in table.stated and role in table.columns for role in ("price", "total"))
+    settled = settled or _multiplies_to_total(table)
+    table = _with_numbers(_one_money_column(table, audit), reading, audit)
     quantity, price = pl.col("quantity"), pl.col("price")
-    rows = read_numbers(table, numeric, reading.decimal).with_columns(**absent)
-    rows = rows.with_columns(price=pl.coalesce("price", "total"))
-    rows = audit.leave_out(rows, (quantity < 0) | (price < 0), "returns and refunds")
+    rows = audit.leave_out(table.rows, (quantity < 0) | (price < 0), "returns and refunds")
     rows = audit.leave_out(rows, quantity == 0, "lines with a zero quantity")
     rows = audit.leave_out(rows, price == 0, "lines with a zero price")
-    if not (role := next((role for role in ("price", "total") if role in numeric), None)):
-        return replace(table, rows=rows)
     roles = dict(table.columns)
-    if "quantity" in roles and not stated and not proven:
-        name = roles.pop(role)
-        roles[_role_by_values(rows, role, name, table.header, audit)] = name
-    if "total" in roles and "quantity" in roles:
-        rows = rows.with_columns(price / quantity)
-    audit.count("lines with no price: kept as purchases", rows["price"].null_count())
+    if role := next((role for role in ("price", "total") if role in roles), None):
+        rows = in_one_currency(rows, reading.currency, audit)
+        if "quantity" in roles and not settled:
+            name = roles.pop(role)
+            roles[_role_by_values(rows, role, name, audit)] = name
+        if "total" in roles and "quantity" in roles:
+            rows = rows.with_columns(price / quantity)
+        audit.count("lines with no price: kept as purchases", rows["price"].null_count())
+    numeric = ("quantity", "price", "total")
+    audit.settle_columns(**{each: [roles[each]] if each in roles else [] for each in numeric})
     return replace(table, columns=roles, rows=rows)
 
 
-def _one_money_column(table: Table, reading: Reading, audit: Audit) -> Table:
+def _with_numbers(table: Table, reading: Reading, audit: Audit) -> Table:
+    """The table with its quantity and its money as floats, and the money's `currency`."""
+    numeric = [role for role in ("quantity", "price", "total") if role in table.columns]
+    columns = number_cells(table, numeric, reading.decimal)
+    for role, cells in columns.items():
+        audit.settle(decimal=cells.decimal)
+        for problem, texts in {
+            "is not a number": cells.unreadable,
+            "is absurdly large": far_larger(table.rows[role], cells.values),
+        }.items():
+            table = audit.odd_cells(table, role, texts, problem) if texts else table
+        if role != "quantity":
+            table = table.with_cells(currency=currency_of(table, role, cells))
+    absent = dict.fromkeys({"quantity", "price", "total"} - {*numeric}, pl.lit(None, pl.Float64))
+    table = table.with_cells(*(as_floats(*each) for each in columns.items()), **absent)
+    return table.with_cells(price=pl.coalesce("price", "total"))
+
+
+def _is_for_one_unit(name: str) -> bool:
+    is_unit_price = is_named(plain(name), "unit_price")
+    return is_unit_price and not pattern("columns", "either_price").fullmatch(plain(name))
+
+
+def _one_money_column(table: Table, audit: Audit) -> Table:
     """The table with at most one column of money, as `price` or as `total`."""
     roles = table.columns
     if "amount" in roles and ("price" in roles or ("total" in roles and not _is_money(table))):
-        is_free = "quantity" not in roles and "quantity" not in reading.columns
+        is_free = "quantity" not in roles and "quantity" not in table.stated
         table = table.with_role("quantity", "amount") if is_free else table.without("amount")
-    elif "total" in reading.columns:
+    elif "total" in table.stated:
         table = table.without("amount")
-    money = [each for role in ("price", "total", "amount", "rate") for each in table.family(role)]
+    money = [each for role in MONEY for each in table.family(role)]
     filled = {role: len(table.rows) - table.rows[role].null_count() for role in money}
-    best = next((role for role in ("price", "total") if reading.columns.get(role)), None)
+    stated = [each for each in money if each in table.stated]
+    best = max(stated, key=lambda each: filled[each] > 0, default=None)
     for role in [] if best else money:
-        doubtful = plain(roles[role]) not in _SURELY_UNIT_PRICE
+        doubtful = not _is_for_one_unit(roles[role])
         if not filled[role] or (doubtful and is_order_total(table, role, money, audit)):
             continue
         if filled[role] >= max(filled[each] for each in money) / 2:
@@ -80,7 +100,7 @@ def _multiplies_to_total(table: Table) -> bool:
     return agrees.sum() > len(agrees) / 2
 
 
-def _role_by_values(rows: pl.DataFrame, role: str, name: str, header: Row, audit: Audit) -> str:
+def _role_by_values(rows: pl.DataFrame, role: str, name: str, audit: Audit) -> str:
     """Whether the column that its name made `role` is a unit's `price` or a line's `total`."""
     if role == "total":
         if not _ignores_quantity(rows):
@@ -90,10 +110,9 @@ def _role_by_values(rows: pl.DataFrame, role: str, name: str, header: Row, audit
             f"If it is the line's total, give --column 'total={name}'."
         )
         return "price"
-    documented = plain(name) in (_TOTAL_BESIDE.get(plain(each)) for each in header)
-    if not documented and not _grows_with_quantity(rows):
+    if not _grows_with_quantity(rows):
         return "price"
-    if plain(name) in _SURELY_UNIT_PRICE:
+    if _is_for_one_unit(name):
         audit.notes.append(
             f"{name!r} rises with the quantity, but its name says that it is for one unit. "
             f"If it is the line's total, give --column 'total={name}'."

@@ -3,9 +3,9 @@
 import polars as pl
 
 from assort_stream.offline.logs.audit import Audit
-from assort_stream.offline.tables.dates import minute_of_day
 from assort_stream.offline.tables.reading import Reading
 from assort_stream.offline.tables.table import Table
+from assort_stream.offline.tables.times import minute_of_day
 
 # Below this share of the numbers, repeats are orders that were added to or sent in parts.
 _SHARE_REUSED = {"store": 0.02, "till": 0.02, "day": 0.1}
@@ -28,6 +28,7 @@ def split_receipts(table: Table, reading: Reading, audit: Audit) -> pl.DataFrame
         if not stated and not _restarts(rows, scope, table.columns["basket"], audit):
             continue
         part = _day_begun(rows) if scope == "day" else rows[scope]
+        audit.settle_more("receipts_restart", [scope])
         before = rows["basket"].n_unique()
         rows = rows.with_columns(
             basket=pl.col("basket") + "\x1f" + part.cast(pl.String).fill_null("")

@@ -1,49 +1,63 @@
 """Only purchases count: columns of event types, of statuses, and of marks such as "voided"."""
 
-import re
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 
 import polars as pl
 
 from assort_stream.errors import BadInput
 from assort_stream.offline.logs.audit import Audit, named
-from assort_stream.offline.logs.status_values import EVENT, STATUS, no_purchases
+from assort_stream.offline.logs.status_values import fits, no_purchases
+from assort_stream.offline.platforms.platform import in_header
 from assort_stream.offline.tables.headers import plain
 from assort_stream.offline.tables.reading import Reading
 from assort_stream.offline.tables.table import Table
-
-_OF_ORDER = re.compile(r"(order|financial|payment).*|cancell?edat")
 
 
 def keep_purchases(table: Table, reading: Reading, audit: Audit) -> Table:
     """A value that is not known is kept, except among events, where only purchases are."""
     stated = {plain(name): values for name, values in reading.only.items()}
+    platform, only, never = audit.platform, {}, {}
     for role in table.family("status"):
         name = table.columns[role]
         table = table.with_cells(_for_whole_order(table, role))
         values = table.rows[role].unique().drop_nulls().sort().to_list()
-        if plain(name) in stated:
-            unwanted = _all_but(stated[plain(name)], values, name)
+        if sales := stated.get(plain(name)) or _rule(platform.only, name):
+            unwanted, only[name] = _all_but(sales, values, name), sales
         else:
-            unwanted = no_purchases(plain(name), values)
+            ruled = _rule(platform.never, name)
+            unwanted = [value for value in values if value.casefold() in map(str.casefold, ruled)]
+            unwanted += no_purchases(plain(name), values)
+            if None in unwanted:
+                only[name] = tuple(value for value in values if value not in unwanted)
+            elif (ruled or unwanted) and not fits("undone_mark", plain(name)):
+                never[name] = tuple(dict.fromkeys([*ruled, *filter(None, unwanted)]))
         condition = pl.col(role).is_in([value or "" for value in unwanted], nulls_equal=False)
         if None in unwanted:
             condition = condition.fill_null(True)
         rows = audit.set_aside(table.rows, condition, f"lines that are no purchases by {name!r}")
-        if len(rows) < len(table.rows) or _is_worth_a_note(plain(name), values):
-            audit.notes.append(_decision(name, values, unwanted))
-        table = replace(table, rows=rows).without(role)
+        is_lost = len(rows) < len(table.rows)
+        if is_lost or _is_worth_a_note(plain(name), values):
+            is_plain = not is_lost and (
+                platform.name or all(fits("sale", plain(v)) for v in values)
+            )
+            (audit.details if is_plain else audit.notes).append(_decision(name, values, unwanted))
+        table = table.with_rows(rows).without(role)
+    audit.settle(only=only, never=never)
     return _without_parts(table, audit)
 
 
-def _all_but(wanted: Sequence[str], values: list[str], name: str) -> Sequence[str | None]:
+def _rule(rules: Mapping[str, tuple[str, ...]], column: str) -> tuple[str, ...]:
+    return next((values for name, values in rules.items() if in_header(name, [column])), ())
+
+
+def _all_but(wanted: Sequence[str], values: list[str], name: str) -> list[str | None]:
     kept = {value.casefold() for value in wanted}
     if "*" in kept:
         return []
     if "" not in kept and kept.isdisjoint(value.casefold() for value in values):
         raise BadInput(
-            f"--only: {name!r} is never {_quoted(wanted)}: choose from {_quoted(values)}"
+            f"{name!r} is never {_quoted(wanted)}: choose from {_quoted(values)}, "
+            f"with --only '{name}=VALUE'"
         )
     return [value for value in (None, *values) if (value or "").casefold() not in kept]
 
@@ -55,8 +69,8 @@ def _for_whole_order(table: Table, role: str) -> pl.Expr:
         return status
     order = pl.col("basket").rle_id()
     first_lines_only = (status.is_not_null() == order.is_first_distinct()).all()
-    if _OF_ORDER.fullmatch(name) or (
-        STATUS.fullmatch(name) and table.rows.select(first_lines_only).item()
+    if fits("of_order", name) or (
+        fits("status", name) and table.rows.select(first_lines_only).item()
     ):
         return (
             pl.when(pl.col("basket").is_null())
@@ -67,10 +81,8 @@ def _for_whole_order(table: Table, role: str) -> pl.Expr:
 
 
 def _is_worth_a_note(name: str, values: list[str]) -> bool:
-    is_address = name in ("state", "shippingstate", "deliverystate", "estado", "stato")
-    return (
-        len(values) > 1 and not is_address and bool(STATUS.fullmatch(name) or EVENT.fullmatch(name))
-    )
+    tells = fits("status", name) or fits("event", name)
+    return len(values) > 1 and tells and not fits("address", name)
 
 
 def _decision(name: str, values: list[str], unwanted: Sequence[str | None]) -> str:
@@ -96,4 +108,4 @@ def _without_parts(table: Table, audit: Audit) -> Table:
     if "undone" in roles and "quantity" in roles:
         undone, ordered = (pl.col(r).cast(pl.Float64, strict=False) for r in ("undone", "quantity"))
         rows = audit.set_aside(rows, (undone > 0) & (undone >= ordered), "lines cancelled in full")
-    return replace(table, rows=rows).without("parent", "undone")
+    return table.with_rows(rows).without("parent", "undone")

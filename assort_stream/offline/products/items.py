@@ -9,6 +9,8 @@ from pydantic import TypeAdapter, ValidationError
 from assort_stream.limits import MAX_ID_LENGTH
 from assort_stream.messages.attributes import Address
 from assort_stream.offline.json_lines import encode
+from assort_stream.offline.logs.audit import Audit
+from assort_stream.offline.logs.price_changes import current_prices
 from assort_stream.offline.options import GroupsFrom
 from assort_stream.offline.products.variants import Grouping, find_variants
 
@@ -22,13 +24,16 @@ FIELDS = pl.Schema(
 
 
 def item_table(
-    lines: pl.DataFrame, catalog: pl.DataFrame | None, groups: GroupsFrom
+    lines: pl.DataFrame,
+    catalog: pl.DataFrame | None,
+    groups: GroupsFrom,
+    audit: Audit | None = None,
 ) -> tuple[pl.DataFrame, Grouping]:
     """The columns of `Sales.items`, in the order of the ids.
 
     The catalogue has the last word on every field, and what it does not list is not on sale.
     """
-    items = _from_lines(lines)
+    items = _from_lines(lines, audit or Audit())
     if catalog is not None:
         items = _with_catalog(items, with_all_fields(catalog))
     items = items.filter(pl.col("price").is_not_null()).sort("id")
@@ -64,11 +69,13 @@ def commonest_of(rows: pl.DataFrame, key: str, column: str) -> pl.DataFrame:
     return best.drop("len")
 
 
-def _from_lines(lines: pl.DataFrame) -> pl.DataFrame:
-    """An item's price and cost are the medians of its lines, and each text its commonest."""
+def _from_lines(lines: pl.DataFrame, audit: Audit) -> pl.DataFrame:
+    """An item has its current price, the median cost of its lines, and their commonest texts."""
     filled = [each.name for each in lines if each.null_count() < len(lines)]
-    money = pl.col([name for name in ("price", "cost") if name in filled])
-    items = lines.group_by("product").agg(money.median().round_sig_figs(12))
+    items = current_prices(lines, audit)
+    if "cost" in filled:
+        costs = lines.group_by("product").agg(pl.col("cost").median().round_sig_figs(12))
+        items = items.join(costs, on="product")
     for name in (*_TEXTS, "categories"):
         if name in filled:
             items = items.join(commonest_of(lines, "product", name), on="product", how="left")

@@ -2,128 +2,113 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from datetime import date
-from typing import get_args
+from typing import NamedTuple, get_args
 
 import polars as pl
 
+from assort_stream.errors import BadInput
 from assort_stream.offline.tables.numbers import BLANKS
 from assort_stream.offline.tables.reading import DateOrder
 from assort_stream.offline.tables.table import Table
 
-_MONTHS = (  # how each starts in English, German, French, Spanish, Italian, Portuguese and Dutch
-    "jan ene gen", "feb fev", "mar mrz maa mrt", "apr avr abr", "may mai mag mei", "jun juin giu",
-    "jul juil lug", "aug aou ago", "sep set", "oct okt ott out", "nov", "dec dez dic",
+_MONTHS = (  # how each starts, in the languages of western Europe, Polish, Turkish and Russian
+    "jan ene gen sty oca янв", "feb fev lut sub фев", "mar mrz maa mrt мар",
+    "apr avr abr kwi nis апр", "may mai mag mei maj маи мая", "jun juin giu cze haz июн",
+    "jul juil lug lip tem июл", "aug aou ago sie agu авг", "sep set wrz eyl сен",
+    "oct okt ott out paz eki окт", "nov lis kas ноя", "dec dez dic des gru ara дек",
 )  # fmt: skip
 _TIME = (
-    r"(?i)[T, ]*\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[ap]\.?m\.?)?"
-    r"(?: ?(?:Z|[A-Z]{3,4}\b))?(?: ?[-+]\d\d:?(?:\d\d)?)?"
+    r"(?i)[T, ]*\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[ap]\.? ?m\b\.?)?"
+    r"(?:[ (]?(?:Z|h|hs|[A-Z]{3,4})\b\.?){0,3}(?: ?[-+]\d\d?:?(?:\d\d)?)?\)?"
 )
-_CLOCK = (
-    r"(?i)([0-9]{1,2}):([0-9]{2})(?::([0-9]{2})(?:[.,][0-9]+)?)? ?([ap]\.?m\b)?"
-    r"(?:[^-+0-9]*([-+])([0-9]{1,2}):?([0-9]{2})?)?"
-)
-_UNIX_EPOCH = date(1970, 1, 1).toordinal()
+UNIX_TIME = r"^([0-9]{10})(?:[0-9]{3}){0,3}(?:\.[0-9]+)?$"  # from seconds to nanoseconds
+UNIX_EPOCH = date(1970, 1, 1).toordinal()
 _EXCEL_EPOCH = date(1899, 12, 30).toordinal()
-_LONGEST_DATE = 80
-_LAST_COUNTED_DAY = 20_000  # a smaller number counts days from the log's start, not from Excel's
+_LONGEST_DATE, _CELLS_JUDGED = 80, 200
+LAST_COUNTED_DAY = 20_000  # a smaller number counts days from the log's start, not from Excel's
+
+
+class DateCells(NamedTuple):
+    """What a column's distinct cells say."""
+
+    cells: pl.Series
+    days: pl.Series  # each cell's ordinal, or null if it cannot be read
+    order: DateOrder | None  # if another order would read them otherwise
+    doubt: BadInput | None = None  # another order reads them just as well
+    same_groups: bool = True  # whether that order puts the same rows on one day
+
+    def of(self, column: pl.Series) -> pl.Series:
+        return column.replace_strict(self.cells, self.days, default=None, return_dtype=pl.Int32)
 
 
 def read_days(table: Table, order: DateOrder | None, *, in_order: bool) -> pl.Series:
-    """The `date` column as ordinals.
+    """The `date` column as ordinals. One cell that is no date refuses the table.
 
-    01/02/2024 follows the dates that can be read in only one way. If there is none, it is refused,
-    unless the caller needs no `in_order` days and every reading groups the rows alike.
+    So do dates with two readings, unless the caller needs no `in_order` days and every reading
+    groups the rows alike.
     """
+    dates = date_cells(table, order)
+    if len(unreadable := dates.cells.filter(dates.days.is_null())):
+        problem = "is not a date like the others: mend it, or check --date-order"
+        raise table.fault("date", unreadable[0], problem)
+    if dates.doubt and (in_order or not dates.same_groups):
+        raise dates.doubt
+    return dates.of(table.rows["date"])
+
+
+def date_cells(table: Table, order: DateOrder | None, usual: DateOrder | None = None) -> DateCells:
+    """01/02/2024 follows the dates that can be read in only one way, or else the `usual` order."""
     cells = table.rows["date"].unique(maintain_order=True).drop_nulls()
     cells = cells.filter(~cells.str.to_lowercase().is_in(BLANKS))
     dates = cells.str.replace(_TIME, "").str.strip_chars()
+    if (stamps := dates.str.extract(UNIX_TIME).cast(pl.Int64)).count():
+        dates = (stamps // 86_400 * 86_400).cast(pl.String).fill_null(dates)
     texts = dates.unique(maintain_order=True).to_list()
-    readings = {
-        way: [_day(text, way) for text in texts]
-        for way in ([order] if order else get_args(DateOrder))
-    }
-    best = min(readings.values(), key=lambda days: days.count(None))
-    if None in best:
-        cell = cells.filter(dates == texts[best.index(None)])[0]
-        raise table.fault(
-            "date", cell, "is not a date like the others: mend it, or check --date-order"
-        )
-    for way, days in readings.items():
-        # Nearly any 13/12/10 could start with its year. That reading scatters a log over decades.
-        if None in days or days == best or (way == "ymd" and _span(days) >= _span(best)):
-            continue
-        if in_order or len(set(days)) != len(set(best)):
-            text = next(text for text, a, b in zip(texts, days, best, strict=True) if a != b)
-            cell = cells.filter(dates == text)[0]
-            raise table.fault(
-                "date", cell, "can be read in two ways: give --date-order dmy, mdy or ymd"
-            )
+    ways = [order] if order else sorted(get_args(DateOrder), key=lambda way: way != usual)
+    readings = {way: [_day(text, way) for text in texts] for way in ways}
+    chosen, best = min(readings.items(), key=lambda reading: reading[1].count(None))
     ordinals = dates.replace_strict(texts, best, return_dtype=pl.Int32)
-    return table.rows["date"].replace_strict(cells, ordinals, default=None, return_dtype=pl.Int32)
+    matters = order or any(days != best for days in readings.values())
+    found = DateCells(cells, ordinals, chosen if matters else None)
+    for way, days in readings.items():
+        if chosen == usual or days == best or days.count(None) > best.count(None):
+            continue
+        # Nearly any 13/12/10 could start with its year. That reading scatters a log over decades.
+        if way != "ymd" or _span(days) < _span(best):
+            text = next(text for text, a, b in zip(texts, days, best, strict=True) if a != b)
+            problem = "can be read in two ways: give --date-order dmy, mdy or ymd"
+            found = found._replace(
+                order=None,
+                doubt=found.doubt or table.fault("date", cells.filter(dates == text)[0], problem),
+                same_groups=found.same_groups and len(set(days)) == len(set(best)),
+            )
+    return found
+
+
+def are_dates(cells: Sequence[str]) -> bool:
+    first = cells[:_CELLS_JUDGED]
+    dated = {cell: looks_like_date(cell) for cell in set(first) if cell}
+    return bool(dated) and sum(dated.get(cell, 0) for cell in first) > 0.8 * sum(map(bool, first))
 
 
 def looks_like_date(text: str) -> bool:
     """Whether this is a date spelled with a day, a month and a year. A bare number is not."""
-    if len(text) > _LONGEST_DATE:  # the patterns below take quadratic time
+    if len(text) > _LONGEST_DATE or text.isdigit():  # the patterns below take quadratic time
         return False
     text = re.sub(_TIME, "", text).strip()
-    spelled = re.fullmatch(r"\d{1,4}([-/.])\d\d?\1\d{2,4}|\d{4}/\d\d?/\d|.*[a-zA-Z]{3}.*\d\d", text)
+    text = re.sub(r"[年月년월] ?|(?<=\d\.) ", "/", text).replace("./", "/").rstrip("日일.")
+    spelled = re.fullmatch(r"\d{1,4}([-/.])\d\d?\1\d{2,4}|\d{4}/\d\d?/\d|.*[^\W\d_]{3}.*\d\d", text)
     return bool(spelled) and any(_day(text, order) for order in get_args(DateOrder))
 
 
-def minute_of_day(cells: pl.Expr) -> pl.Expr:
-    """Null where a cell has no time, or just the midnight that stands for none."""
-    parts = cells.str.extract_groups(r"(?i)([0-9]{1,2}):([0-9]{2})(?::[0-9.]+)? ?([ap]\.?m)?")
-    hour, minute = (parts.struct[at].cast(pl.Int64) for at in (0, 1))
-    half = parts.struct[2].str.to_lowercase().str.starts_with("p").cast(pl.Int64)
-    minutes = (hour % 12 + 12 * half).fill_null(hour) * 60 + minute
-    return pl.when(minutes.max() > 0).then(minutes)
-
-
-def read_times(rows: pl.DataFrame) -> pl.Series | None:
-    """Each row's moment in UTC, from its `day` and the clock in its `time` or `date` cell.
-
-    A clock with no offset is taken as UTC. None if the log has no time of day.
-    """
-    for role in ("time", "date"):
-        if role not in rows.columns:
-            continue
-        cells = rows[role].unique().drop_nulls()
-        clocks = cells.to_frame("cell").select(*_clock(pl.col("cell")))
-        if clocks["seconds"].max():  # a midnight on every row stands for no time
-            since_midnight = rows[role].replace_strict(
-                cells, clocks["seconds"] - clocks["offset"], default=None, return_dtype=pl.Int64
-            )
-            seconds = (rows["day"].cast(pl.Int64) - _UNIX_EPOCH) * 86_400 + since_midnight
-            seconds = seconds.set(rows["day"] <= _LAST_COUNTED_DAY, None)
-            moments = (seconds * 1_000_000).cast(pl.Datetime("us", "UTC")).alias("time")
-            return moments if moments.count() else None
-    return None
-
-
-def _clock(cell: pl.Expr) -> tuple[pl.Expr, pl.Expr]:
-    """The `seconds` since midnight as written, and the zone's `offset` in seconds."""
-    parts = cell.str.extract_groups(_CLOCK)
-    hour, minute, second, east, east_minutes = (
-        parts.struct[at].cast(pl.Int64) for at in (0, 1, 2, 5, 6)
-    )
-    half = parts.struct[3].str.to_lowercase().str.starts_with("p").cast(pl.Int64)
-    spelled = ((hour % 12 + 12 * half).fill_null(hour) * 60 + minute) * 60 + second.fill_null(0)
-    offset = (east * 60 + east_minutes.fill_null(0)) * 60
-    unix = cell.str.extract(r"^([0-9]{10})(?:[0-9]{3}){0,3}(?:\.[0-9]+)?$").cast(pl.Int64) % 86_400
-    serial = cell.str.extract(r"^[0-9]{5}(\.[0-9]+)$").cast(pl.Float64) * 86_400
-    seconds = pl.coalesce(spelled, unix, serial.round().cast(pl.Int64))
-    offset = pl.when(parts.struct[4] == "-").then(-offset).otherwise(offset)
-    return seconds.alias("seconds"), offset.fill_null(0).alias("offset")
-
-
 def day_name(day: int) -> str:
-    return f"day {day}" if day <= _LAST_COUNTED_DAY else date.fromordinal(day).isoformat()
+    return f"day {day}" if day <= LAST_COUNTED_DAY else date.fromordinal(day).isoformat()
 
 
 def _span(days: list[int | None]) -> int:
-    return max(filter(None, days)) - min(filter(None, days))
+    return max(filter(None, days), default=0) - min(filter(None, days), default=0)
 
 
 def _day(text: str, order: str) -> int | None:
@@ -136,7 +121,7 @@ def _day(text: str, order: str) -> int | None:
 
 
 def _numbered_day(number: int) -> int:
-    if number <= _LAST_COUNTED_DAY:
+    if number <= LAST_COUNTED_DAY:
         return number
     if number < 100_000:
         return _EXCEL_EPOCH + number
@@ -146,13 +131,13 @@ def _numbered_day(number: int) -> int:
         raise ValueError(number)
     while number > 10**11:  # milli-, micro- or nanoseconds
         number //= 1000
-    return _UNIX_EPOCH + number // 86_400
+    return UNIX_EPOCH + number // 86_400
 
 
 def _spelled_day(text: str, order: str) -> int:
     letters = unicodedata.normalize("NFKD", text).lower()
     numbers = re.findall(r"\d+", letters)
-    words = re.findall(r"[a-z]{3,}", letters.encode("ascii", "ignore").decode())
+    words = re.findall(r"[^\W\d_]{3,}", re.sub("[\u0300-\u036f]", "", letters))
     months = [
         number
         for word in words

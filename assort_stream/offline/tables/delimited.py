@@ -52,10 +52,14 @@ def read_delimited(file: File, wanted: Wanted) -> tuple[Row, dict[str, int], pl.
         found = {role: position for position, role in enumerate(header)}
     cells = _cells(file, separator, skipped, {**found, "surplus": len(header)})
     cells = cells.with_row_index("row", skipped + 1)
-    if len(wide := cells.filter(pl.col("surplus").str.strip_chars() != "")):
-        raise BadInput(
-            f"{file.name}, row {wide['row'][0]}: more cells than the header's {len(header)}: "
+    is_wide = pl.col("surplus").str.strip_chars() != ""
+    if cells["surplus"].count() and cells.select(is_wide.any()).item():
+        problem = (
+            f": more cells than the header's {len(header)}: "
             f"put quotes around values that hold {separator!r}"
+        )
+        cells = cells.with_columns(
+            damage=pl.when(is_wide).then(pl.format("row {}", "row") + problem)
         )
     return header, found, cells.drop("surplus")
 

@@ -30,6 +30,7 @@ class File:
     content: bytes
     limit: SizeLimit
     guessed_encoding: str | None = None
+    sheet: str | None = None  # the only sheet of a workbook to read
 
 
 def open_file(path: Path, reading: Reading) -> File:
@@ -42,7 +43,7 @@ def open_file(path: Path, reading: Reading) -> File:
     if content.startswith(ZIP):
         check_workbook_size(content, limit)
     if content.startswith((ZIP, _OLD_EXCEL)):
-        return File(path.name, "workbook", content, limit)
+        return File(path.name, "workbook", content, limit, sheet=reading.sheet)
     if content.startswith(codecs.BOM_UTF8):
         content, encoding = content.removeprefix(codecs.BOM_UTF8), None
     text, guess = _recode(content, encoding, path.name)

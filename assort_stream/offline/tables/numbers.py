@@ -2,65 +2,102 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import polars as pl
 
 from assort_stream.limits import MAX_NUMBER
+from assort_stream.offline.tables.odd_cells import are_few
 from assort_stream.offline.tables.reading import DecimalMark
 from assort_stream.offline.tables.table import Table
 
-BLANKS = ("-", "na", "n/a", "#n/a", "nan", "null", "none", "\\n")
+BLANKS = ("-", "--", "–", "—", "na", "n/a", "#n/a", "nan", "null", "none", "\\n")
 
-_UNIT = r"(?:[^\W\d_]{1,5}\.?)?[$£¥₠-₿฿]?"
+_UNIT = r"(?:[^\W\d_]{1,5}\.?)?(?: ?[$£¥₠-₿฿])?"
 _NUMBER = re.compile(
     rf"\+?(-?) ?({_UNIT}) ?(-?)([.,]?\d(?:[\d.,'’ ]*\d)?[.,]?)(e[-+]?\d+)?(-?) ?({_UNIT})"
 )
+_SEPARATORS: list[tuple[DecimalMark, str, str]] = [("point", ".", ","), ("comma", ",", ".")]
 _DIGITS = {
     mark: re.compile(
         rf"(\d*|[1-9]\d{{0,2}}(?:[{group}'’ ]\d{{2,3}})*[{group}'’ ]\d{{3}})(?:[{dot}](\d*))?"
     )
-    for mark, dot, group in [("point", ".", ","), ("comma", ",", ".")]
+    for mark, dot, group in _SEPARATORS
 }
 _MULTIPLIERS = ("k", "m", "mn", "bn")
 _LONGEST_NUMBER = 100
 
 
 class _Number(NamedTuple):
-    readings: dict[str, float]  # by decimal mark
+    readings: dict[DecimalMark, float]  # by decimal mark
     unit: str
+
+
+class NumberCells(NamedTuple):
+    """What a column's distinct cells say."""
+
+    values: dict[str, float]
+    units: dict[str, str]  # of the cells that have one, such as "€" or "kg"
+    unreadable: list[str]
+    decimal: DecimalMark | None
 
 
 def read_numbers(table: Table, roles: Sequence[str], decimal: DecimalMark | None) -> pl.DataFrame:
     """The table's rows with these columns as floats, null where a cell is blank or "n/a".
 
-    1,234 can be read in two ways. It follows the numbers that can be read in only one.
+    One cell that is no number, or is in another unit, refuses the table.
     """
+    converted = []
+    for role, cells in number_cells(table, roles, decimal).items():
+        if cells.unreadable:
+            raise table.fault(role, cells.unreadable[0], "is not a number: mend it")
+        first = next(iter(cells.units.values()), "")
+        for text, unit in cells.units.items():
+            if unit.rstrip("s") != first.rstrip("s"):
+                raise table.fault(role, text, f"is not in {first!r} like those above: convert it")
+        converted.append(as_floats(role, cells))
+    return table.rows.with_columns(converted)
+
+
+def as_floats(role: str, cells: NumberCells) -> pl.Expr:
+    return pl.col(role).replace_strict(cells.values, default=None, return_dtype=pl.Float64)
+
+
+def number_cells(
+    table: Table, roles: Sequence[str], decimal: DecimalMark | None
+) -> dict[str, NumberCells]:
+    """1,234 can be read in two ways. It follows the numbers that can be read in only one."""
     parsed = {role: _parse_column(table, role) for role in roles}
-    evident = {
+    evident = Counter(
         next(iter(number.readings))
         for column in parsed.values()
         for number in column.values()
         if len(number.readings) == 1
-    }
-    usual = decimal or (evident.pop() if len(evident) == 1 else None)
-    converted = []
+    )
+    for mark, count in evident.most_common(1):
+        if not decimal and are_few(evident.total() - count, evident.total()):
+            decimal = mark
+    columns = {}
     for role, column in parsed.items():
-        values = {}
-        for text, (readings, _) in column.items():
-            if usual in readings:
-                values[text] = readings[usual]
+        cells = columns[role] = NumberCells({}, {}, [], decimal)
+        for text, (readings, unit) in column.items():
+            if not readings:
+                cells.unreadable.append(text)
+            elif decimal in readings:
+                cells.values[text] = readings[decimal]
             elif len(set(readings.values())) == 1:
-                (values[text],) = set(readings.values())
+                (cells.values[text],) = set(readings.values())
             elif table.typed and "," not in text:  # a real number, among cells of text
-                values[text] = readings["point"]
+                cells.values[text] = readings["point"]
             else:
                 raise table.fault(
                     role, text, "can be read in two ways: give --decimal point or --decimal comma"
                 )
-        converted.append(pl.col(role).replace_strict(values, default=None, return_dtype=pl.Float64))
-    return table.rows.with_columns(converted)
+            if readings and unit:
+                cells.units[text] = unit
+    return columns
 
 
 def rough_number(text: str) -> float | None:
@@ -82,18 +119,7 @@ def _parse_column(table: Table, role: str) -> dict[str, _Number]:
                 text: _Number({"point": value, "comma": value}, "")
                 for text, value in zip(texts, stored, strict=True)
             }
-    numbers, unit = {}, ""
-    for text in texts:
-        if text.lower() in BLANKS:
-            continue
-        number = _parse(text)
-        if not number.readings:
-            raise table.fault(role, text, "is not a number: mend it")
-        unit = unit or number.unit
-        if number.unit not in ("", unit):
-            raise table.fault(role, text, f"is not in {unit!r} like those above: convert it")
-        numbers[text] = number
-    return numbers
+    return {text: _parse(text) for text in texts if text.lower() not in BLANKS}
 
 
 def _parse(text: str) -> _Number:
@@ -112,4 +138,4 @@ def _parse(text: str) -> _Number:
             value = float(f"{sign}0{whole}.{parts[2] or 0}{match[5] or ''}")
             if abs(value) <= MAX_NUMBER:
                 readings[mark] = value
-    return _Number(readings, (match[2] + match[7]).rstrip("s."))
+    return _Number(readings, (match[2] + match[7]).replace(" ", "").rstrip("."))

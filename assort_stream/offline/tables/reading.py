@@ -25,3 +25,6 @@ class Reading:
     receipts_restart: tuple[Restart, ...] = ()
     max_left_out: float = 0.5
     max_unpacked_mb: int = 2_000
+    platform: str | None = None  # a platform's name, a platform file, "auto" or "none"
+    currency: str | None = None
+    sheet: str | None = None

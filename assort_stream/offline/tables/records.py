@@ -2,43 +2,71 @@
 
 import io
 import json
+import re
 from contextlib import suppress
+from typing import Any
 
 import polars as pl
 
 from assort_stream.errors import BadInput
+from assort_stream.limits import MAX_DEPTH
 from assort_stream.offline.tables.files import File
 from assort_stream.offline.tables.headers import ROWS_SAMPLED, NoHeader, Row, Wanted, listed
+from assort_stream.offline.tables.nested import LIST_SEPARATOR, ROW, Record, flatten, unwrapped
 
-LIST_SEPARATOR = "\x1f"  # joins the elements of a JSON or Parquet list
+__all__ = ["LIST_SEPARATOR", "parse_json", "read_all_records", "read_records"]
+
+_NESTED = re.compile(rb":\s*\{|[:\[,]\s*\[")
+_DAMAGE = "\0damage"
+_DECODER = json.JSONDecoder(
+    parse_float=str, parse_int=str, parse_constant=str
+)  # numbers as written
 
 
 def read_records(file: File, wanted: Wanted) -> tuple[Row, dict[str, int], pl.DataFrame]:
-    frame = _frame(file)
+    frame, marks = _frame(file, wanted)
     if not (found := wanted.match(frame.columns)):
         raise NoHeader(listed(frame.columns))
-    for column in map(frame.to_series, found.values()):
-        if _holds_records(column):
-            raise BadInput(
-                f"column {column.name!r} holds records: export a row for each order line"
-            )
     sample = pl.DataFrame(map(_as_text, frame.head(ROWS_SAMPLED))).fill_null("").rows()
     found |= wanted.further(frame.columns, found, sample)
     cells = {role: _as_text(frame.to_series(position)) for role, position in found.items()}
-    return frame.columns, found, pl.DataFrame(cells).with_row_index("row", 1)
+    return frame.columns, found, marks.with_columns(**cells)
 
 
 def read_all_records(file: File) -> pl.DataFrame:
     """Every cell, with the columns' names as row 0."""
-    columns = (pl.Series([each.name]).append(_as_text(each)) for each in _frame(file))
-    return pl.DataFrame({str(at): column for at, column in enumerate(columns)}).with_row_index(
-        "row"
-    )
+    frame, marks = _frame(file, Wanted({}))
+    columns = (pl.Series([each.name]).append(_as_text(each)) for each in frame)
+    numbers = pl.Series([0], dtype=pl.UInt32).append(marks["row"])
+    return pl.DataFrame({"row": numbers} | {str(at): each for at, each in enumerate(columns)})
 
 
-def _frame(file: File) -> pl.DataFrame:
-    if file.kind == "json":
-        return _json(file)
+def parse_json(text: str) -> Any:
+    """None if the text is no JSON."""
+    try:
+        return _DECODER.decode(text)
+    except ValueError:
+        return None
+    except RecursionError:
+        raise BadInput(f"JSON is nested more than {MAX_DEPTH} deep: export less of it") from None
+
+
+def _frame(file: File, wanted: Wanted) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The columns, and beside them each row's number and any `damage`."""
+    frame = _flat_json(file) if file.kind == "json" else _parquet(file)
+    if frame is not None:
+        is_nested = any(map(_holds_records, frame))
+        flat = [each.name for each in frame if not _holds_records(each)]
+        if not is_nested or {"product", "name"} & wanted.match(flat).keys():
+            return frame, pl.DataFrame(
+                {"row": pl.int_range(1, len(frame) + 1, dtype=pl.UInt32, eager=True)}
+            )
+    frame = flatten(_json_records(file) if frame is None else frame.to_dicts(), wanted, file.limit)
+    marks = {"row": ROW} | ({"damage": _DAMAGE} if _DAMAGE in frame.columns else {})
+    return frame.drop(marks.values()), frame.select(**marks)
+
+
+def _parquet(file: File) -> pl.DataFrame:
     frame = pl.read_parquet(io.BytesIO(file.content))
     file.limit.check(sum(map(_text_bytes, frame)))
     return frame
@@ -59,19 +87,41 @@ def _text_bytes(column: pl.Series) -> int:
     return int(sizes.cast(pl.Int64).sum())
 
 
-def _json(file: File) -> pl.DataFrame:
-    if file.content[:100].lstrip().startswith(b"["):
-        return pl.read_json(io.BytesIO(file.content), infer_schema_length=None)
-    with suppress(pl.exceptions.PolarsError):
-        return pl.read_ndjson(io.BytesIO(file.content), infer_schema_length=None)
-    # Slower, but it takes the NaN that Python writes, and can say which line is wrong.
-    records = []
-    for number, line in enumerate(file.content.splitlines(), 1):
-        try:
-            records.append(dict(json.loads(line.strip() or "{}", parse_constant=str)))
-        except (ValueError, TypeError, RecursionError):
-            raise BadInput(f"{file.name}, line {number}: not a JSON object: mend it") from None
-    return pl.DataFrame(records, infer_schema_length=None, strict=False)
+def _flat_json(file: File) -> pl.DataFrame | None:
+    """polars is quicker, but wants one type for a field, and has no limit on nesting."""
+    if not _NESTED.search(file.content):
+        read = pl.read_json if file.content[:100].lstrip().startswith(b"[") else pl.read_ndjson
+        with suppress(pl.exceptions.PolarsError):
+            return read(io.BytesIO(file.content), infer_schema_length=None)
+    return None
+
+
+def _json_records(file: File) -> list[Record]:
+    """One document, or a record on each line. A line that is none is marked as damaged."""
+    text = file.content.decode()
+    if isinstance(document := parse_json(text), dict):
+        return unwrapped(document)
+    if isinstance(document, list):
+        values, unit = document, "entry"
+    else:
+        values, unit = [parse_json(line.strip() or "{}") for line in text.split("\n")], "line"
+        if sum(isinstance(value, dict) and bool(value) for value in values) < values.count(None):
+            _refuse_document(text, file.name)
+    return [
+        value
+        if isinstance(value, dict)
+        else {_DAMAGE: f"{unit} {number}: not a JSON object: mend it"}
+        for number, value in enumerate(values, 1)
+    ]
+
+
+def _refuse_document(text: str, source: str) -> None:
+    try:
+        _DECODER.raw_decode(text.lstrip(" "))
+    except json.JSONDecodeError as error:
+        raise BadInput(
+            f"{source}, line {error.lineno}: not valid JSON ({error.msg.lower()}): export it again"
+        ) from None
 
 
 def _holds_records(column: pl.Series) -> bool:

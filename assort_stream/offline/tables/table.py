@@ -12,10 +12,20 @@ from assort_stream.errors import BadInput
 from assort_stream.limits import MAX_ID_LENGTH
 from assort_stream.offline.tables.delimited import read_all_delimited, read_delimited
 from assort_stream.offline.tables.files import File
-from assort_stream.offline.tables.headers import ROWS_SAMPLED, NoHeader, Row, Wanted, listed
+from assort_stream.offline.tables.headers import (
+    ROWS_SAMPLED,
+    ROWS_SEARCHED,
+    NoHeader,
+    Row,
+    Wanted,
+    is_position,
+    listed,
+)
+from assort_stream.offline.tables.odd_cells import are_few
 from assort_stream.offline.tables.records import read_all_records, read_records
 from assort_stream.offline.tables.workbooks import read_largest_sheet, read_workbook
 
+SPREADSHEET_ERROR = r"^(#([A-ZÀ-ßА-Я¡¿/]+0?[!?]|#+)|Err:5\d\d)$"  # #REF!, #¡VALOR!, ####
 _PADDING = " \t\r\n\0\xa0\u200b\u3000\ufeff"
 _READERS = {"text": read_delimited, "workbook": read_workbook}
 _GRID_READERS = {"text": read_all_delimited, "workbook": read_largest_sheet}
@@ -31,6 +41,8 @@ class Table:
     rows: pl.DataFrame
     typed: bool  # the format stores numbers as numbers, so their decimal mark is a point
     flag: str = Wanted.flag
+    stated: frozenset[str] = frozenset()  # the roles that were given, not guessed
+    damaged: tuple[str, ...] = ()  # what is wrong with each row that could not be read
 
     def where(self, condition: pl.Expr) -> Self:
         return replace(self, rows=self.rows.filter(condition))
@@ -47,12 +59,20 @@ class Table:
         columns = {role: name for role, name in self.columns.items() if role not in roles}
         return replace(self, columns=columns, rows=self.rows.drop(roles, strict=False))
 
+    def with_rows(self, rows: pl.DataFrame) -> Self:
+        return replace(self, rows=rows)
+
     def with_cells(self, *columns: pl.Expr | pl.Series, **named: pl.Expr | pl.Series) -> Self:
         return replace(self, rows=self.rows.with_columns(*columns, **named))
 
     def family(self, role: str) -> list[str]:
         """The role and the further columns that might play it, such as "price 7", best first."""
         return [each for each in self.columns if each.partition(" ")[0] == role]
+
+    def orders_with(self, marked: pl.Series) -> tuple[int, int]:
+        """How many orders have a marked row, and how many there are. Without ids, a row is one."""
+        orders = self.rows["basket" if "basket" in self.columns else "row"]
+        return orders.filter(marked).n_unique(), orders.n_unique()
 
     def lacks(self, what: str, remedy: str) -> BadInput:
         return BadInput(f"{self.source} has no {what} among {listed(self.header)}: {remedy}")
@@ -71,18 +91,32 @@ class Table:
 
     def ids(self, role: str) -> pl.Series:
         """A column of ids, as they were before a data frame or a spreadsheet made them floats."""
-        column = self.rows[role]
-        distinct = column.unique().drop_nulls().sort()
-        if len(long := distinct.filter(distinct.str.len_chars() > MAX_ID_LENGTH)):
-            raise self.fault(role, long[0], f"is longer than an id's {MAX_ID_LENGTH:,} characters")
-        if len(rounded := distinct.filter(distinct.str.contains(r"^\d(?:[.,]\d+)?[eE]\+\d+$"))):
-            raise self.fault(
-                role, rounded[0], "is an id that a spreadsheet rounded: export the column as text"
-            )
-        numbers = distinct.filter(distinct.str.contains(r"^[\d.]+$"))
-        if len(numbers) and numbers.str.contains(r"^\d+\.0$").all():
-            return column.str.replace(r"^(\d+)\.0$", "$1")
-        return column
+        distinct = self.rows[role].unique().drop_nulls()
+        for problem, texts in spoiled_ids(distinct).items():
+            raise self.fault(role, texts[0], problem)
+        return whole_ids(self.rows[role], distinct)
+
+
+def spoiled_ids(distinct: pl.Series) -> dict[str, list[str]]:
+    """The values that cannot be ids, by what is wrong with them."""
+    tests = {
+        f"is longer than an id's {MAX_ID_LENGTH:,} characters": distinct.str.len_chars()
+        > MAX_ID_LENGTH,
+        "is an id that a spreadsheet rounded: export the column as text": distinct.str.contains(
+            r"^\d(?:[.,]\d+)?[eE]\+\d+$"
+        ),
+        "is a spreadsheet's error": distinct.str.contains(SPREADSHEET_ERROR),
+    }
+    return {problem: sorted(distinct.filter(test)) for problem, test in tests.items() if test.any()}
+
+
+def whole_ids(column: pl.Series, distinct: pl.Series) -> pl.Series:
+    """17850.0 is 17850, where nearly all of the column's numbers are written so."""
+    numbers = distinct.filter(distinct.str.contains(r"^[\d.]+$"))
+    floats = int(numbers.str.contains(r"^\d+\.0$").sum())
+    if floats and are_few(len(numbers) - floats, len(numbers)):
+        return column.str.replace(r"^(\d+)\.0$", "$1")
+    return column
 
 
 @dataclass(frozen=True)
@@ -96,11 +130,29 @@ class Grid:
     def column(self, position: int) -> pl.Series:
         return self.rows.to_series(position + 1)
 
+    @property
+    def is_named(self) -> bool:
+        return not all(map(is_position, self.header))
+
+    def has_header(self) -> bool:
+        """Whether the first row has words above the numbers."""
+        rows = self.rows.drop("row").head(ROWS_SEARCHED)
+        digits = [each.str.contains(r"\d").fill_null(False) for each in rows]
+        above = [each[0] for each in digits if each.slice(1).sum() > len(each) / 2]
+        return self.file.kind in ("json", "parquet") or sum(above) < len(above) / 2
+
+    def headed(self) -> "Grid":
+        """The grid with its first row as the header."""
+        header = [cell or "" for cell in self.rows.row(0)[1:]] if len(self.rows) else []
+        return replace(self, header=header, rows=self.rows.slice(1))
+
     def table(self, wanted: Wanted) -> Table:
-        if not (found := wanted.match(self.header)):
+        if not (found := wanted.match(self.header)) and wanted.least:
             raise NoHeader(listed(self.header))
         sample = self.rows.drop("row").head(ROWS_SAMPLED).fill_null("").rows()
         found |= wanted.further(self.header, found, sample)
+        if not found:
+            raise NoHeader(listed(self.header))
         cells = self.rows.select("row", **{role: pl.nth(at + 1) for role, at in found.items()})
         return _table(self.file, wanted, self.header, found, cells)
 
@@ -126,8 +178,16 @@ def _table(
 ) -> Table:
     wanted.check(header, found, file.name)
     columns = {role: header[position].strip() for role, position in found.items()}
+    damaged: tuple[str, ...] = ()
+    if "damage" in cells.columns:
+        damaged = tuple(cells["damage"].drop_nulls())
+        if not wanted.tolerant or not are_few(len(damaged), len(cells)):
+            many = f" ({len(damaged):,} rows are so)" if len(damaged) > 1 else ""
+            raise BadInput(f"{file.name}, {damaged[0]}{many}")
+        cells = cells.filter(pl.col("damage").is_null()).drop("damage")
+    rows, stated = _trimmed(file, cells), frozenset(wanted.stated(header))
     return Table(
-        file.name, header, columns, _trimmed(file, cells), file.kind != "text", wanted.flag
+        file.name, header, columns, rows, file.kind != "text", wanted.flag, stated, damaged
     )
 
 

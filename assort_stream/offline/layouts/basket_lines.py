@@ -8,15 +8,14 @@ import polars as pl
 
 from assort_stream.errors import BadInput
 from assort_stream.limits import MAX_ID_LENGTH
-from assort_stream.offline.logs.audit import Audit
-from assort_stream.offline.logs.layouts import names_a_list
+from assort_stream.offline.layouts.rearranging import names_a_list
 from assort_stream.offline.tables.files import File
 from assort_stream.offline.tables.headers import ROWS_SEARCHED
 
 _COMMENTS = ("#", "%", "@")
 
 
-def read_basket_lines(file: File, audit: Audit) -> pl.DataFrame:
+def read_basket_lines(file: File, notes: list[str]) -> pl.DataFrame:
     lines = _split_lines(file)
     is_first = pl.col("basket") == pl.col("basket").min()
     first, rest = lines.filter(is_first)["product"].to_list(), lines.filter(~is_first)
@@ -24,9 +23,9 @@ def read_basket_lines(file: File, audit: Audit) -> pl.DataFrame:
     numbered = first == [str(at) for at in range(len(first))]
     numbered = numbered and not rest["product"].str.contains(r"^\d+$").any()
     if first and len(rest) and (numbered or (len(first) == 1 and names_a_list(first[0]))):
-        audit.notes.append(f"Each line below {first[0]!r} was read as a basket.")
+        notes.append(f"Each line below {first[0]!r} was read as a basket.")
         return rest
-    audit.notes.append("There is no header, so each line was read as a basket.")
+    notes.append("There is no header, so each line was read as a basket.")
     return lines
 
 
