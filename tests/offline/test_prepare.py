@@ -196,7 +196,7 @@ def test_the_command_says_what_it_chose(saved, capsys, tmp_path):
         ("--fit counts --impressions x", "leave --fit out"),
         ("--shelf-size 0", "--shelf-size"),
         ("--column sku", "ROLE=NAME"),
-        ("--column colour=sku", "no role 'colour'"),
+        ("--column flavour=sku", "no role 'flavour'"),
         ("--column product=nope", "no column 'nope'"),
         ("--segment nope", "no column 'nope'"),
         ("--prices nowhere.csv", "cannot read nowhere.csv"),

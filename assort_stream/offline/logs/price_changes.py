@@ -4,53 +4,34 @@ import polars as pl
 
 from assort_stream.offline.logs.audit import Audit, named
 
-_REGULAR = 20  # sales that show how a product is priced, and products that show how a shop prices
 _FEWEST_DAYS = 3  # with a sale at the new price
-_STEADY = 0.8  # the share of the sales before that were at the old price, and of those since
-# How many days a new price must have held. A recent cut may be a promotion, and so may anything
-# in a shop where most products sell now at one price and now at another.
-_FOR_A_RISE, _FOR_A_CUT, _WHERE_PRICES_MOVE = 14, 28, 120
+_STEADY = 0.8  # the share of the sales since that were at the new price
+_DAYS_FOR_A_RISE, _DAYS_FOR_A_CUT = 14, 28  # a more recent cut may be a promotion
+_REGULAR, _JUDGED = 20, 100  # the sales of a product that show how it is priced, and such products
 
 
 def current_prices(lines: pl.DataFrame, audit: Audit) -> pl.DataFrame:
     """`product` and `price`. A new price was never paid before a day, and nearly always since."""
     price, day, old, new = map(pl.col, ("price", "day", "old", "new"))
-    products = lines.group_by("product").agg(
-        price.median().round_sig_figs(12), sales=pl.len(), low=price.min(), high=price.max()
-    )
-    prices = products.select("product", "price")
+    products = lines.group_by("product").agg(price.median().round_sig_figs(12), sales=pl.len())
+    prices = products.drop("sales")
     if "day" not in lines.columns:
         return prices
-    least = pl.when(new > old).then(_FOR_A_RISE).otherwise(_FOR_A_CUT)
-    if _prices_move(products):
-        least = pl.lit(_WHERE_PRICES_MOVE)
-        if not lines.select(day.max() - day.min() > _WHERE_PRICES_MOVE).item():
-            return prices
+    if _go_back_and_forth(lines, products):
+        audit.details.append("Prices go back and forth here, so each product has its median.")
+        return prices
     sales = lines.select("product", "price", "day").drop_nulls()
     # The middle one of the last three sales, so that one discount hides no change.
     latest = sales.group_by("product").agg(new=price.top_k_by([day, price], 3).quantile(0.5))
     moved = latest.join(prices.rename({"price": "old"}), on="product")
     moved = moved.filter((new - old).abs() > 0.01 * old)
-    is_old, is_new = ((price - each).abs() < 0.005 for each in (old, new))
+    is_new = (price - new).abs() < 0.005
     since = day.filter(is_new).min()
-    changes = (
-        sales.join(moved, on="product")
-        .group_by("product")
-        .agg(
-            pl.col("old", "new").first(),
-            days=day.filter(is_new).n_unique(),
-            held=day.max() - since,
-            steady=is_new.filter(day >= since).mean() >= _STEADY,
-            # It may have changed more than once, but then each price had a run of its own.
-            runs=price.filter(day < since).sort_by(day.filter(day < since)).rle_id().max() + 1,
-            before=(day < since).sum(),
-            was_steady=is_old.filter(day < since).mean() >= _STEADY,
-        )
-    )
-    was_steady = pl.col("was_steady") | (pl.col("runs") * _FEWEST_DAYS <= pl.col("before"))
-    changes = changes.filter(
-        "steady", was_steady, pl.col("days") >= _FEWEST_DAYS, pl.col("held") >= least
-    )
+    least = pl.when(new.first() > old.first()).then(_DAYS_FOR_A_RISE).otherwise(_DAYS_FOR_A_CUT)
+    holds = (day.filter(is_new).n_unique() >= _FEWEST_DAYS) & (day.max() - since >= least)
+    holds &= is_new.filter(day >= since).mean() >= _STEADY
+    changes = sales.join(moved, on="product").group_by("product")
+    changes = changes.agg(old.first(), new.first(), holds=holds).filter("holds")
     told = [f"{each[0]} from {each[1]:g} to {each[2]:g}" for each in sorted(changes.rows())]
     if told:
         audit.notes.append(f"Took the new price of {named(told, 3)}. To set prices, give --prices.")
@@ -58,6 +39,14 @@ def current_prices(lines: pl.DataFrame, audit: Audit) -> pl.DataFrame:
     return prices.update(changes.select("product", price=new.round_sig_figs(12)), on="product")
 
 
-def _prices_move(products: pl.DataFrame) -> bool:
-    regular = products.filter(pl.col("sales") >= _REGULAR)
-    return len(regular) >= _REGULAR and (regular["low"] < regular["high"]).sum() > len(regular) / 2
+def _go_back_and_forth(lines: pl.DataFrame, products: pl.DataFrame) -> bool:
+    """Whether the best sellers keep returning to earlier prices, as with offers or trade prices."""
+    regular = products.filter(pl.col("sales") >= _REGULAR).top_k(_JUDGED, by=["sales", "product"])
+    if len(regular) < _REGULAR:
+        return False
+    sales = lines.select("product", "day", "price").join(regular, on="product", how="semi")
+    price = pl.col("price").drop_nulls()
+    returns = (
+        sales.sort("day", "price").group_by("product").agg(price.rle_id().max() - price.n_unique())
+    )
+    return (returns["price"] > 2).sum() > len(regular) / 2
