@@ -11,7 +11,7 @@ from assort_stream.solver.probe import Floats, Positions, Preferences
 
 _SPARE = 30  # products beyond the shelf's slots, for boosts and limits to choose from
 _PRICE_POWER = 0.25  # at twice or half the price, a product is 16 % less alike
-_DEMAND_POWER = 0.05  # at a tenth of the sales, 11 % less
+_DEMAND_POWER = 0.03  # at a tenth of the sales, 7 % less
 _LEAST_DEMAND = 1e-3  # as a share of the best seller's, so that a new product has its chance
 _STRANGER = 1e-3  # the cosine that an item is given when it shares no term
 _NAMESAKE = 0.01  # what is left of the score of a product whose name is already on the page
@@ -41,7 +41,7 @@ def alternatives(
     for items, cosines in _pools(viewed, listing, likeness, allowed):
         kept = (prices[items] >= 0) & (products[items] != products[viewed])
         items = items[kept]
-        likely = cosines[kept] * _nearness(prices[items], prices[viewed])
+        likely = cosines[kept] * _nearness(prices[items], listing.price_of(viewed))
         likely *= _popularity(customer.shared[items])
         # Squared, so that a boost brings up what is nearly as alike, and nothing unlike.
         extend(ranking, items, likely**2, listing, allowed, slots + _SPARE)
@@ -61,7 +61,6 @@ def _pools(
 
 
 def _nearness(prices: Floats, price: float) -> Floats | float:
-    """An item that is out of stock has no price to be near."""
     if not price > 0:
         return 1.0
     return np.maximum(np.minimum(prices, price) / np.maximum(prices, price), 1e-6) ** _PRICE_POWER

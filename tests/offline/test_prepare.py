@@ -1,5 +1,6 @@
 import csv
 import io
+import json
 import random
 import signal
 import sys
@@ -206,3 +207,12 @@ def test_a_wrong_flag_is_one_line_and_writes_nothing(shop_log, tmp_path, flags, 
     with pytest.raises(SystemExit, match=f"^error: .*{message}.*$"):
         main(["prepare", str(shop_log), "--out", str(tmp_path / "out"), *flags.split()])
     assert not contents(tmp_path)
+
+
+def test_bought_holds_each_customers_latest_purchase_of_each_item(saved, tmp_path):
+    rows = ["1,c,2024-01-01 06:00,a", "2,c,2024-01-02 06:00,a", "3,,2024-01-03 06:00,b"]
+    prepare(
+        saved("order,customer,date,sku,price\n" + ",2\n".join([*rows, ""])), tmp_path, Options()
+    )
+    bought = json.loads((tmp_path / "bought.jsonl").read_text())
+    assert bought == {"type": "bought", "id": "c", "last_bought": {"a": 1704175200}}

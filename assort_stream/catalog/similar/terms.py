@@ -15,6 +15,10 @@ _ACCENTS = re.compile("[\u0300-\u036f]")
 # What follows these describes the thing, which has been named by then: "Mug with Lid".
 _AFTER_NOUN = re.compile(r" (?:with|in|for|[-–—|/]) |[,(]")
 _FILLERS = frozenset("the and of with in for set de la le et en con und mit der di".split())  # noqa: SIM905
+_NO_NOUNS = frozenset([
+    "black", "white", "grey", "gray", "red", "blue", "green", "yellow", "pink", "purple", "brown",
+    "navy", "gold", "silver", "small", "medium", "large", "design", "colour", "color", "set", "pack",
+])  # fmt: skip
 _BARCODE = re.compile(r"(\d{7})\d{5,7}")  # it begins with its maker's number
 _MOST_WORDS, _MOST_VALUES, _LONG_WORD, _PIECE = 24, 24, 8, 5
 
@@ -58,7 +62,8 @@ def _of_name(name: str, size: str) -> Iterator[tuple[str, float]]:
     yield from ((word, _PART if word.isdigit() else 1.0) for word in words)
     yield from ((f"{first} {second}", _PAIR) for first, second in pairwise(words))
     phrases = map(_words, _AFTER_NOUN.split(name)[:2])
-    nouns = [word for word in max(phrases, key=lambda each: len(each) > 1) if word.isalpha()]
+    phrase = max(phrases, key=lambda each: len(each) > 1)
+    nouns = [word for word in phrase if word.isalpha() and len(word) > 2 and word not in _NO_NOUNS]
     if nouns and nouns[-1] not in left_out:
         yield nouns[-1], _NOUN
 

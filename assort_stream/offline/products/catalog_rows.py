@@ -57,9 +57,11 @@ DETAILS = {
 # What a platform writes on a product's first or parent row only.
 _OF_PRODUCT = ("categories", "taxonomy", "brand", "tags", "image", "gift card", *_PLAIN_ATTRIBUTES)
 _STATES = ("published", "status", "visibility")
-_OFF_SALE = frozenset(
-    ["0", "-1", "'-1", "false", "falsch", "no", "draft", "private", "archived", "unlisted"]
-) | {"hidden", "disabled", "inactive"}
+# WooCommerce has 0 for private and -1 for a draft, which spreadsheets respell.
+_OFF_SALE = (
+    r"(?i)^(0([.,]0+)?|'?[-−–]1.*|\(1.*|1.*-|false|falsch|faux|falso|no|draft|private|archived"
+    r"|unlisted|hidden|disabled|inactive)$"
+)
 _WOOCOMMERCE_TYPE = re.compile(r"(simple|variation|external|subscription\w*)(,.*)?")
 _GENERATED_ID = re.compile(r"(?:shopify_[A-Z]{2}_\d+|woocommerce_gpf|gla|wc_post_id)_(\d+)", re.I)
 
@@ -69,6 +71,9 @@ Cells = dict[str, Any]
 def with_parents(table: Table) -> Table:
     """Each variant with its `group`, its `title`, and what only its product's row states."""
     roles = table.columns
+    table = table.with_cells(
+        *(table.ids(role) for role in ("product", "row id", "parent") if role in roles)
+    )
     if "name" in roles:
         table = table.with_cells(title="name")
     if "handle" in roles:
@@ -86,7 +91,7 @@ def with_parents(table: Table) -> Table:
     own = table.rows.select(key="parent").join(parents, "key", "left", maintain_order="left")
     inherited = [pl.coalesce(role, own[role]) for role in _OF_PRODUCT if role in roles]
     for role in {*_STATES} & {*roles}:
-        is_off = own[role].str.to_lowercase().is_in(_OFF_SALE)
+        is_off = own[role].str.contains(_OFF_SALE)
         inherited.append(pl.when(is_off).then(own[role]).otherwise(role).alias(role))
     for role in (*table.family("attribute"), *table.family("values")):
         inherited.append(pl.lit(own[role]).alias(f"parent's {role}"))
@@ -106,7 +111,7 @@ def fields_of(row: Cells, shop_url: str | None) -> Cells:
         kind_of_label(name): each for name, each in attributes.items() if isinstance(each, str)
     }
     category, *categories = dict.fromkeys(_categories(row)) or [None]
-    states = {(row.get(role) or "").lower() for role in _STATES}
+    is_withdrawn = any(re.match(_OFF_SALE, row.get(role) or "") for role in _STATES)
     generated = _GENERATED_ID.fullmatch(row["product"])
     return {
         "id": row["product"],
@@ -124,7 +129,7 @@ def fields_of(row: Cells, shop_url: str | None) -> Cells:
         "image": re.split(r",\s*(?=https?:)", row.get("variant image") or row.get("image") or "")[0]
         or None,
         "attributes": encode(attributes) if attributes else None,
-        "on_sale": row["in_stock"] and states.isdisjoint(_OFF_SALE),
+        "on_sale": row["in_stock"] and not is_withdrawn,
         "row_id": row.get("row id"),
         "variant_id": generated and generated[1],
         "mpn": row.get("mpn"),

@@ -12,7 +12,7 @@ from assort_stream.offline.products.list_tables import read_list_table
 from assort_stream.offline.products.lists import product_rows, read_prices
 from assort_stream.offline.tables.flags import read_flags
 from assort_stream.offline.tables.headers import Wanted, plain
-from assort_stream.offline.tables.numbers import read_numbers
+from assort_stream.offline.tables.numbers import read_numbers, rough_numbers
 from assort_stream.offline.tables.reading import Reading
 from assort_stream.offline.tables.table import Table
 
@@ -44,7 +44,7 @@ def read_catalog(
     rows = table.rows.with_columns(
         table.ids("product"),
         price=read_prices(table, reading),
-        cost=_costs(table, reading),
+        cost=_costs(table, reading, audit),
         in_stock=_in_stock(table, reading),
     )
     rows = audit.leave_out(rows, pl.col("price") == 0, "products with a zero price")
@@ -67,12 +67,15 @@ def _without_gaps(table: Table, audit: Audit) -> Table:
     return kept
 
 
-def _costs(table: Table, reading: Reading) -> pl.Series:
-    """A cost of 0 is one that was never filled in."""
+def _costs(table: Table, reading: Reading, audit: Audit) -> pl.Series:
+    """A product can be sold without its cost, so one that cannot be read is only counted."""
     if "cost" not in table.columns:
         return pl.repeat(None, len(table.rows), dtype=pl.Float64, eager=True)
-    costs = read_numbers(table, ["cost"], reading.decimal)["cost"]
-    return costs.set((costs <= 0).fill_null(False), None)
+    cells = table.rows["cost"]
+    is_odd = cells.is_not_null() & rough_numbers(cells).is_null()
+    audit.count("costs that are no number: not used", int(is_odd.sum()))
+    table = table.with_cells(cells.set(is_odd, None))
+    return read_numbers(table, ["cost"], reading.decimal)["cost"]
 
 
 def _in_stock(table: Table, reading: Reading) -> pl.Series:

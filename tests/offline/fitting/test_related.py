@@ -41,3 +41,20 @@ def test_working_in_blocks_changes_nothing(sales, monkeypatch):
     whole = find(sales)
     monkeypatch.setattr(related, "_PAIRS_AT_ONCE", 5_000)
     assert find(sales).equals(whole)
+
+
+def test_every_variant_is_related_as_its_product_and_most_to_its_own_size(saved):
+    # No two items share two baskets, but the two products share three. No cap has been in one.
+    pairs = [("S", "S"), ("M", "M"), ("M", "L")]
+    rows = [f"{n},Tee - {a},tops,9\n{n},Short - {b},legs,9\n" for n, (a, b) in enumerate(pairs)]
+    log = saved("order,description,category,price\n" + "".join(rows) + "9,Cap,tops,5\n")
+    sales = number_sales(*read_sales(log, Options()))
+    ids, added = sales.items["id"], {}
+    for anchor, item, weight in find(sales).rows():
+        added.setdefault(ids[anchor], {})[ids[item]] = weight
+    for size in "SM":
+        own = added[f"Tee - {size}"]
+        assert max(own, key=own.get) == f"Short - {size}"
+        assert all(item.startswith("Short") for item in own)
+    assert sum(added["Tee - S"].values()) == pytest.approx(sum(added["Tee - M"].values()), rel=1e-3)
+    assert {item.split()[0] for item in added["Cap"]} == {"Short"}
