@@ -78,11 +78,41 @@ services:
       topics: {condition: service_completed_successfully}
     restart: unless-stopped
 
-  learner: # only for placements that learn or split
+  learner: # it follows orders, and runs learning and experiments
     <<: *assort-stream
-    profiles: [demo, learning]
     command: [learn]
     volumes: ["cache:/var/lib/assort-stream"]
+    depends_on:
+      redis: {condition: service_healthy}
+      topics: {condition: service_completed_successfully}
+    restart: unless-stopped
+
+  console: # http://127.0.0.1:8070, with any user name and the token as the password
+    <<: *assort-stream
+    command: [console, --host, 0.0.0.0]
+    environment:
+      ASSORT_KAFKA_BOOTSTRAP: kafka:19092
+      ASSORT_REDIS_URL: redis://redis:6379
+      ASSORT_CONSOLE_TOKEN: ${ASSORT_CONSOLE_TOKEN:-trial-token}
+    ports: ["127.0.0.1:8070:8070"]
+    volumes: ["cache:/var/lib/assort-stream"]
+    healthcheck:
+      test: [CMD, python, -c, "import socket; socket.create_connection(('127.0.0.1', 8070))"]
+    depends_on:
+      redis: {condition: service_healthy}
+      topics: {condition: service_completed_successfully}
+    restart: unless-stopped
+
+  refresh: # first put a prepared folder on its volume: see docs/deployment.md
+    <<: *not-a-worker
+    profiles: [refresh]
+    build:
+      context: .
+      dockerfile: worker/Dockerfile
+      target: offline
+    command: [refresh, /shop/prepared, --every, 24h]
+    volumes: ["shop:/shop", "cache:/var/lib/assort-stream"]
+    tmpfs: [/tmp]
     depends_on:
       redis: {condition: service_healthy}
       topics: {condition: service_completed_successfully}
@@ -140,3 +170,4 @@ volumes:
   cache:
   kafka:
   redis:
+  shop:

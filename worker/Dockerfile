@@ -1,4 +1,6 @@
-# From the repository's root: docker build -f worker/Dockerfile -t assort-stream:0.2.0 .
+# From the repository's root:
+#   docker build -f worker/Dockerfile -t assort-stream:0.2.0 .
+#   docker build -f worker/Dockerfile -t assort-stream-offline:0.2.0 --target offline .
 
 FROM python:3.11.13-bookworm AS build
 # Annoy's own flags, less -march=native, which would crash the image on a CPU older than the
@@ -12,27 +14,40 @@ RUN python -m venv /opt/venv \
     && /opt/venv/bin/pip install --no-cache-dir --no-binary annoy --constraint constraints.txt annoy
 COPY pyproject.toml README.md LICENSE NOTICE ./
 COPY assort_stream assort_stream
-# The kernels are compiled for every CPU of this architecture, so a new container starts at once.
-RUN /opt/venv/bin/pip install --no-cache-dir --constraint constraints.txt . \
-    && NUMBA_CPU_NAME=generic NUMBA_CACHE_DIR=/opt/venv/kernels \
-       /opt/venv/bin/python -I -m assort_stream.worker.warm
+ARG EXTRAS="console"
+# The kernels are compiled for each level of CPU, so a new container starts at once.
+RUN /opt/venv/bin/pip install --no-cache-dir --constraint constraints.txt ".[$EXTRAS]" \
+    && NUMBA_CACHE_DIR=/opt/venv/kernels \
+       /opt/venv/bin/python -I -m assort_stream.solver.cross_compile assort_stream.worker.warm
 
-FROM python:3.11.13-slim-bookworm
+FROM build AS build-offline
+# By name, so that pip adds the extra to what is installed, and the kernels stay valid.
+RUN /opt/venv/bin/pip install --no-cache-dir --constraint constraints.txt "assort-stream[offline]"
+
+FROM python:3.11.13-slim-bookworm AS runtime
 RUN useradd --uid 10001 --user-group --no-create-home assort \
-    && install -d -o assort -g assort /var/lib/assort-stream
-COPY --from=build /opt/venv /opt/venv
-# The worker writes only under the volume, into which it copies its kernels.
+    && install -d -o assort -g assort /var/lib/assort-stream /shop
+# A process writes only under the volume, into which it copies its kernels.
 ENV PATH="/opt/venv/bin:$PATH" \
     PYTHONDONTWRITEBYTECODE=1 \
-    NUMBA_CPU_NAME=generic \
     NUMBA_CACHE_DIR=/var/lib/assort-stream/numba \
-    ASSORT_DATA_DIR=/var/lib/assort-stream/data \
-    ASSORT_HTTP_HOST=0.0.0.0 \
-    ASSORT_HTTP_PORT=8080
+    ASSORT_DATA_DIR=/var/lib/assort-stream/data
 VOLUME /var/lib/assort-stream
 USER 10001:10001
+ENTRYPOINT ["assort-stream"]
+
+# For `prepare`, `evaluate` and `refresh`. They also write to /shop and /tmp.
+FROM runtime AS offline
+COPY --from=build-offline /opt/venv /opt/venv
+ENV MPLCONFIGDIR=/var/lib/assort-stream/matplotlib
+CMD ["refresh", "/shop/prepared"]
+
+# The default: the worker, the learner, the console and the commands for ops.
+FROM runtime AS worker
+COPY --from=build /opt/venv /opt/venv
+ENV ASSORT_HTTP_HOST=0.0.0.0 \
+    ASSORT_HTTP_PORT=8080
 EXPOSE 8080
 HEALTHCHECK --interval=10s --timeout=5s --start-period=60s \
     CMD ["python", "-c", "import os, http.client as h; c = h.HTTPConnection('127.0.0.1', os.environ['ASSORT_HTTP_PORT']); c.request('GET', '/healthz'); raise SystemExit(c.getresponse().status != 200)"]
-ENTRYPOINT ["assort-stream"]
 CMD ["worker"]

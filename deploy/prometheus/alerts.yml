@@ -174,7 +174,7 @@ groups:
         for: 15m
         labels: {severity: warning}
         annotations:
-          summary: No learner is ready. Workers go on with what was last learned.
+          summary: No learner is ready. Shelves have stopped following orders.
           description: /readyz gives each learner's reason. If none answers, none is running.
 
       - alert: AssortFeedbackRefused
@@ -183,6 +183,88 @@ groups:
         annotations:
           summary: Feedback is being refused, so orders are missing from learning and experiments.
           description: Run `assort-stream dead-letters list` for the causes.
+
+      - alert: AssortLearnerRedisFull
+        expr: assort_learner_redis_full == 1
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: Redis is full, so shelves no longer follow orders.
+          description: Orders wait in Kafka. Raise maxmemory, or see `assort-stream learned memory`.
+
+      - alert: AssortLearnerGivingUp
+        expr: increase(assort_learner_given_up_total[15m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "A learner's table is full, so it keeps no further {{ $labels.outcome }}."
+          description: Raise ASSORT_LEARNER_MAX_ENTRIES, or end the experiment.
+
+      - alert: AssortTrendStale
+        expr: assort_trend_staleness_seconds > 300 and assort_redis_up == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} cannot read the latest orders from Redis."
+          description: Its shelves stand as they were. Its log has the cause.
+
+      - alert: AssortModelOld
+        # Silent for a model that does not say when it was fitted.
+        expr: |
+          time() - max by (namespace, job) (assort_model_fitted_through_seconds > 0) > 7 * 86400
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "The newest order in the model's fit is {{ $value | humanizeDuration }} old."
+          description: Run `assort-stream status`, and read the log of the last refresh.
+
+      - alert: AssortApiFailing
+        # 499 is a request whose client reset the connection before the reply.
+        expr: |
+          sum by (namespace, job, route) (
+            rate(assort_api_responses_total{route!="/readyz", status=~"5..|499"}[5m])
+          ) / sum by (namespace, job, route) (rate(assort_api_responses_total[5m])) > 0.01
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $value | humanizePercentage }} of requests to {{ $labels.route }} fail."
+          description: Each 503 names its cause. If that is overload, add workers.
+
+      - alert: AssortApiRefusing
+        expr: |
+          sum by (namespace, job, route) (
+            rate(assort_api_responses_total{route=~"/v1/.*", status=~"4[0-8]."}[5m])
+          ) / sum by (namespace, job, route) (rate(assort_api_responses_total[5m])) > 0.01
+          or
+          # Requests for no route, or that never came whole, once they outnumber all the others.
+          sum by (namespace, job, route) (
+            rate(assort_api_responses_total{route="other", status=~"4.."}[5m])
+          ) / ignoring (route) group_left sum by (namespace, job) (
+            rate(assort_api_responses_total{route!="/readyz"}[5m])
+          ) > 0.5
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value | humanizePercentage }} of requests to {{ $labels.route }} are refused."
+          description: They make no dead letter. Each reply names its cause; 401 is a wrong token.
+
+      - alert: AssortApiSlow
+        expr: |
+          histogram_quantile(
+            0.99, sum by (namespace, job, le) (rate(assort_api_latency_seconds_bucket[5m]))
+          ) > 0.1
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "One HTTP answer in a hundred takes {{ $value | humanizeDuration }} or more."
+          description: See which stage is slow. If none is, add workers.
+
+      - alert: AssortApiPublishingLate
+        expr: assort_api_publish_delay_seconds > 60
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "HTTP answers have waited {{ $value | humanizeDuration }} for Kafka."
+          description: They are lost if the buffer fills or the worker stops. Its log has the cause.
 
       - alert: AssortApiDroppingAnswers
         expr: increase(assort_api_dropped_answers_total[15m]) > 0

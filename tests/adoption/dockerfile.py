@@ -39,14 +39,17 @@ class Stage:
 def stages(root=""):
     """The build stage and the final one, with the image's own folders moved under `root`."""
     text = _IMAGE_PATHS.sub(lambda path: f"{root}{path[0]}", DOCKERFILE.read_text())
-    found = []
+    found, steps = {}, []
     for line in text.replace("\\\n", " ").splitlines():
         if line and not line.startswith("#"):
             name, argument = line.split(maxsplit=1)
-            if name == "FROM":
-                found.append(Stage([]))
-            found[-1].steps.append((name, argument))
-    return found
+            if name != "FROM":
+                steps.append((name, argument))
+                continue
+            base, _, title = argument.split()
+            steps = list(found[base].steps) if base in found else [(name, base)]
+            found[title] = Stage(steps)
+    return found["build"], Stage(steps)
 
 
 def carry_out(stage, context):

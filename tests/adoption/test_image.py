@@ -52,7 +52,7 @@ def test_the_build_context_holds_what_is_copied_and_nothing_else():
 
 def test_the_final_stage_has_the_builders_python_and_is_not_root():
     build, final = stages()
-    assert final["FROM"].replace("-slim", "") == build["FROM"].split()[0]
+    assert final["FROM"].replace("-slim", "") == build["FROM"]
     assert all(int(number) > 0 for number in final["USER"].split(":"))
 
 

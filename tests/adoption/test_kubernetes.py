@@ -14,9 +14,19 @@ from tests.adoption.dockerfile import stages
 from tests.adoption.programs import ROOT, complaint, run, tool
 
 
+def title_of(described):
+    """Its kind, after its job where the workers have an object of that kind too."""
+    job = described["metadata"]["name"].rpartition("-")[2]
+    return (
+        f"{job} {described['kind']}"
+        if job in ("learner", "console", "shell")
+        else described["kind"]
+    )
+
+
 @pytest.fixture(scope="module")
 def render(tmp_path_factory):
-    """Gives a folder's objects, by kind."""
+    """Gives a folder's objects, by title."""
     # Some builds of kubectl ask the current cluster for its version, whatever the command.
     nowhere = {
         "clusters": [{"name": "none", "cluster": {"server": f"http://{HOST}:{free_port()}"}}],
@@ -28,17 +38,14 @@ def render(tmp_path_factory):
 
     def objects(folder):
         text = run(*build, folder, variables={"KUBECONFIG": str(config)})
-        return {
-            "Learner" if each["metadata"]["name"].endswith("-learner") else each["kind"]: each
-            for each in yaml.safe_load_all(text)
-        }
+        return {title_of(each): each for each in yaml.safe_load_all(text)}
 
     return objects
 
 
 @pytest.fixture(params=["base", "keda"])
-def objects(request, render):
-    return render(ROOT / "deploy/kubernetes" / request.param)
+def objects(request, render, tmp_path):
+    return render(overlay_of(tmp_path, request.param, "console", "refresh"))
 
 
 @pytest.fixture
@@ -47,7 +54,19 @@ def scaled(render):
 
 
 def pod_of(workload):
-    return workload["spec"]["template"]["spec"]
+    return workload["spec"].get("jobTemplate", workload)["spec"]["template"]["spec"]
+
+
+def pods_of(objects):
+    return [pod_of(o) for o in objects.values() if o["kind"] in ("Deployment", "Job", "CronJob")]
+
+
+def overlay_of(tmp_path, base, *components):
+    folder = shutil.copytree(ROOT / "deploy/kubernetes", tmp_path / "kubernetes") / "production"
+    folder.mkdir()
+    overlay = {"resources": [f"../{base}"], "components": [f"../{name}" for name in components]}
+    (folder / "kustomization.yaml").write_text(yaml.safe_dump(overlay))
+    return folder
 
 
 def settings_of(objects):
@@ -60,7 +79,7 @@ def test_the_objects_meet_the_kubernetes_schemas_and_a_misspelt_one_fails(object
     text, file = yaml.safe_dump_all(built_in), tmp_path / "objects.yaml"
     check = [tool("kubernetes-validate"), "--strict", file]
     file.write_text(text)
-    assert run(*check).count("passed for resource") == len(built_in) == 4
+    assert run(*check).count("passed for resource") == len(built_in) == 10
     file.write_text(text.replace("livenessProbe", "livelinessProbe"))
     assert "livelinessProbe" in complaint(*check)
 
@@ -75,9 +94,10 @@ def test_the_keda_objects_meet_kedas_schemas_and_a_broken_one_fails(scaled, node
 def test_pods_are_locked_down_and_take_secrets_by_reference(objects):
     assert "Secret" not in objects
     assert settings_of(objects).passwords() == []
-    for pod in (pod_of(objects["Deployment"]), pod_of(objects["Job"])):
+    for pod in pods_of(objects):
         (container,) = pod["containers"]
-        assert container["image"] == f"assort-stream:{__version__}"
+        extra = "-offline" if container["name"] in ("refresh", "shell") else ""
+        assert container["image"] == f"assort-stream{extra}:{__version__}"
         assert pod["securityContext"]["runAsNonRoot"]
         assert container["securityContext"]["readOnlyRootFilesystem"]
         assert container["envFrom"] == [
@@ -100,9 +120,12 @@ def test_the_deployment_fits_the_image_and_the_worker(objects):
     assert protected == template["metadata"]["labels"]
 
 
-def test_keda_watches_the_workers_own_group_and_topic(scaled):
+def test_keda_watches_the_workers_load_and_their_own_group_and_topic(scaled):
     settings, scaling = settings_of(scaled), scaled["ScaledObject"]["spec"]
-    (trigger,) = scaling["triggers"]
+    load, trigger = scaling["triggers"]
+    (worker,) = pod_of(scaled["Deployment"])["containers"]
+    assert (load["type"], load["metricType"]) == ("cpu", "Utilization")
+    assert worker["resources"]["requests"]["cpu"] == str(settings.processes)
     watched = trigger["metadata"]
     assert (watched["consumerGroup"], watched["topic"]) == (settings.group, settings.sessions)
     assert watched["bootstrapServersFromEnv"] in scaled["ConfigMap"]["data"]
@@ -114,14 +137,11 @@ def test_keda_watches_the_workers_own_group_and_topic(scaled):
 
 
 @pytest.mark.parametrize("base", ["base", "keda"])
-def test_a_private_authority_reaches_the_workers_the_job_and_keda(render, tmp_path, base):
-    folder = shutil.copytree(ROOT / "deploy/kubernetes", tmp_path / "kubernetes") / "production"
-    folder.mkdir()
-    overlay = {"resources": [f"../{base}"], "components": ["../private-ca"]}
-    (folder / "kustomization.yaml").write_text(yaml.safe_dump(overlay))
-    objects = render(folder)
+def test_a_private_authority_reaches_every_pod_and_keda(render, tmp_path, base):
+    objects = render(overlay_of(tmp_path, base, "api", "console", "refresh", "private-ca"))
     file, secret = settings_of(objects).kafka_ca_file, "assort-stream-kafka-ca"
-    for pod in (pod_of(objects["Deployment"]), pod_of(objects["Job"])):
+    assert len(pods_of(objects)) == 6
+    for pod in pods_of(objects):
         (container,) = pod["containers"]
         mounts = {mount["mountPath"]: mount["name"] for mount in container["volumeMounts"]}
         volume = {"name": mounts[str(file.parent)], "secret": {"secretName": secret}}
@@ -131,18 +151,32 @@ def test_a_private_authority_reaches_the_workers_the_job_and_keda(render, tmp_pa
         assert {"parameter": "ca", "name": secret, "key": file.name} in given
 
 
-def test_the_learner_has_the_workers_image_settings_and_authority(render, tmp_path):
-    folder = shutil.copytree(ROOT / "deploy/kubernetes", tmp_path / "kubernetes") / "production"
-    folder.mkdir()
-    overlay = {"resources": ["../keda"], "components": ["../learning", "../private-ca"]}
-    (folder / "kustomization.yaml").write_text(yaml.safe_dump(overlay))
-    objects = render(folder)
-    (learner,), (worker,) = (pod_of(objects[k])["containers"] for k in ("Learner", "Deployment"))
+def test_the_base_has_a_learner_and_an_overlay_that_lists_it_gets_the_same(render, tmp_path):
+    objects = render(overlay_of(tmp_path, "base", "learning"))
+    assert objects == render(ROOT / "deploy/kubernetes/base")
+    (learner,) = pod_of(objects["learner Deployment"])["containers"]
+    (worker,) = pod_of(objects["Deployment"])["containers"]
     assert learner["args"] == ["learn"]
     for part in ("image", "envFrom", "securityContext", "volumeMounts", "ports"):
         assert learner[part] == worker[part]
-    (file := tmp_path / "learner.yaml").write_text(yaml.safe_dump(objects["Learner"]))
-    assert "passed for resource" in run(tool("kubernetes-validate"), "--strict", file)
+
+
+def test_refreshes_never_overlap_and_share_their_folder_with_the_shell(objects):
+    assert objects["CronJob"]["spec"]["concurrencyPolicy"] == "Forbid"
+    job, shell = pod_of(objects["CronJob"]), pod_of(objects["shell Deployment"])
+    assert job["volumes"] == shell["volumes"]
+    claim = {"claimName": objects["PersistentVolumeClaim"]["metadata"]["name"]}
+    (kept,) = (v["name"] for v in job["volumes"] if v.get("persistentVolumeClaim") == claim)
+    for (container,) in (job["containers"], shell["containers"]):
+        (mount,) = (m["mountPath"] for m in container["volumeMounts"] if m["name"] == kept)
+        assert job["containers"][0]["args"][-1].startswith(f"{mount}/")
+
+
+def test_the_consoles_service_leads_to_its_port(objects):
+    service, console = objects["console Service"]["spec"], objects["console Deployment"]
+    ((port,),) = (container["ports"] for container in pod_of(console)["containers"])
+    assert service["selector"] == console["spec"]["template"]["metadata"]["labels"]
+    assert service["ports"][0]["targetPort"] == port["name"]
 
 
 def test_the_overlay_in_the_docs_changes_the_image_and_the_settings(render, tmp_path):

@@ -9,6 +9,7 @@ from prometheus_client import generate_latest
 from prometheus_client.parser import text_string_to_metric_families
 
 from assort_stream.learner import metrics as learner_metrics
+from assort_stream.learner.orders import batch  # noqa: F401  (it has a metric of the learner's)
 from assort_stream.settings import Settings
 from assort_stream.worker.api import metrics as api_metrics
 from tests.adoption.dockerfile import DOCKERFILE, stages
@@ -48,6 +49,7 @@ def unknown_series(queries, exposition):
     }
     named = set()
     for query in queries:
+        query = re.sub(r'\w+(=~|!=)".*?"', "", query)  # these need match no value
         for name, selector in re.findall(r"\b(assort_\w+)(?:\{(.*?)\})?", query):
             named |= {name, *((name, *pair) for pair in re.findall(r'(\w+)="(.*?)"', selector))}
             for group in re.findall(r"by \((.*?)\)", query):

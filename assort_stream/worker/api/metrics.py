@@ -45,3 +45,5 @@ def responses(route: str, status: int) -> Counter:
 for _route, _success in (("/v1/assortments", 200), ("/v1/feedback", 202)):
     for _status in (_success, 400, 401, 500, 503):
         responses(_route, _status)
+for _status in (404, 503):
+    responses("other", _status)

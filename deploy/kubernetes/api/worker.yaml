@@ -11,6 +11,8 @@ spec:
           env:
             - {name: ASSORT_API_HOST, value: 0.0.0.0}
             - {name: ASSORT_API_PORT, value: "8000"}
+            # A Service balances only new connections, so a new pod would get no busy client.
+            - {name: ASSORT_API_CONNECTION_SECONDS, value: "60"}
             - name: ASSORT_API_TOKEN
               valueFrom:
                 secretKeyRef: {name: assort-stream-credentials, key: ASSORT_API_TOKEN}

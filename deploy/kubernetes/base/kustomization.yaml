@@ -3,6 +3,7 @@ kind: Kustomization
 resources:
   - topics.yaml
   - worker.yaml
+  - learner.yaml
   - disruption-budget.yaml
 images:
   - name: assort-stream

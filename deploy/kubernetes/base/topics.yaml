@@ -38,3 +38,9 @@ spec:
             readOnlyRootFilesystem: true
             capabilities:
               drop: [ALL]
+          volumeMounts:
+            - name: cache
+              mountPath: /var/lib/assort-stream
+      volumes:
+        - name: cache
+          emptyDir: {}

@@ -6,7 +6,7 @@ spec:
   scaleTargetRef:
     name: assort-stream
   minReplicaCount: 2 # never zero: a customer cannot wait for a worker to start
-  maxReplicaCount: 12 # the sessions topic's partitions; more workers would sit idle
+  maxReplicaCount: 12 # the sessions topic's partitions; further workers would serve only HTTP
   advanced:
     horizontalPodAutoscalerConfig:
       behavior:
@@ -14,12 +14,17 @@ spec:
         scaleUp:
           policies:
             - {type: Percent, value: 100, periodSeconds: 120}
-        # Workers that keep up have no lag, however busy they are. Let them go one at a time.
+        # Each one that leaves costs a rebalance, so let them go one at a time.
         scaleDown:
           stabilizationWindowSeconds: 900
           policies:
             - {type: Pods, value: 1, periodSeconds: 300}
-  triggers:
+  triggers: # whichever asks for more workers wins
+    # Requests over HTTP leave no lag. A process can use one core, which is what a pod requests.
+    - type: cpu
+      metricType: Utilization
+      metadata:
+        value: "60"
     - type: kafka
       metadata:
         bootstrapServersFromEnv: ASSORT_KAFKA_BOOTSTRAP

@@ -1,8 +1,5 @@
-# A learner, for placements that learn or split. List it under `components` in your overlay.
+# The base has the learner. This component adds nothing, and is kept for overlays that list it.
 apiVersion: kustomize.config.k8s.io/v1alpha1
 kind: Component
-resources:
-  - learner.yaml
-images:
-  - name: assort-stream
-    newTag: 0.2.0
+labels:
+  - pairs: {}

@@ -7,42 +7,24 @@ configMapGenerator:
     behavior: merge
     literals:
       - ASSORT_KAFKA_CA_FILE=/etc/kafka-ca/ca.crt
+# List this after the other components, so that it finds their pods too.
 patches:
-  - patch: |-
-      apiVersion: apps/v1
-      kind: Deployment
-      metadata: {name: assort-stream}
-      spec:
-        template:
-          spec:
-            containers:
-              - name: worker
-                volumeMounts: [{name: kafka-ca, mountPath: /etc/kafka-ca, readOnly: true}]
-            volumes: [{name: kafka-ca, secret: {secretName: assort-stream-kafka-ca}}]
-  - patch: |-
-      apiVersion: batch/v1
-      kind: Job
-      metadata: {name: assort-stream-topics}
-      spec:
-        template:
-          spec:
-            containers:
-              - name: topics
-                volumeMounts: [{name: kafka-ca, mountPath: /etc/kafka-ca, readOnly: true}]
-            volumes: [{name: kafka-ca, secret: {secretName: assort-stream-kafka-ca}}]
-  # With a target, a patch may match nothing. List ../learning before this component.
-  - target: {kind: Deployment, name: assort-stream-learner}
+  - target: {kind: Deployment|Job, name: assort-stream(-topics|-learner|-console|-shell)?}
     patch: |-
-      apiVersion: apps/v1
-      kind: Deployment
-      metadata: {name: assort-stream-learner}
-      spec:
-        template:
-          spec:
-            containers:
-              - name: learner
-                volumeMounts: [{name: kafka-ca, mountPath: /etc/kafka-ca, readOnly: true}]
-            volumes: [{name: kafka-ca, secret: {secretName: assort-stream-kafka-ca}}]
+      - op: add
+        path: /spec/template/spec/containers/0/volumeMounts/-
+        value: {name: kafka-ca, mountPath: /etc/kafka-ca, readOnly: true}
+      - op: add
+        path: /spec/template/spec/volumes/-
+        value: {name: kafka-ca, secret: {secretName: assort-stream-kafka-ca}}
+  - target: {kind: CronJob, name: assort-stream-refresh}
+    patch: |-
+      - op: add
+        path: /spec/jobTemplate/spec/template/spec/containers/0/volumeMounts/-
+        value: {name: kafka-ca, mountPath: /etc/kafka-ca, readOnly: true}
+      - op: add
+        path: /spec/jobTemplate/spec/template/spec/volumes/-
+        value: {name: kafka-ca, secret: {secretName: assort-stream-kafka-ca}}
   # KEDA asks the brokers for the lag from its own pod. Without this it never scales.
   - target: {kind: TriggerAuthentication, name: assort-stream}
     patch: |-
