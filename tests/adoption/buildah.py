@@ -3,11 +3,9 @@
 import json
 import os
 import re
-import shutil
 import ssl
 import subprocess
 from contextlib import contextmanager, suppress
-from pathlib import Path
 
 import psutil
 
@@ -57,18 +55,18 @@ class Buildah:
 
     def _make_stand_ins(self):
         """Debian with its own Python 3.11, and for the builder a compiler too."""
-        container = self("from", "scratch")
-        root = Path(self("mount", container))
+        container, root = self("from", "scratch"), self.folder / "debian"
         wanted = "--variant=minbase", "--include=python3,ca-certificates"
         _output_of(tool("debootstrap"), *wanted, "bookworm", root)
         (root / "usr/local/bin/python").symlink_to("/usr/bin/python3")
+        self("copy", container, root, "/")
         self("config", "--env=PATH=/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin", container)
         self("commit", container, _RUNTIME)
         install = "apt-get update && apt-get install -y --no-install-recommends "
         install += "g++ python3-dev python3-venv"
         self("run", "--isolation=chroot", container, "--", "sh", "-c", install)
         # So that pip trusts what it does on this machine, such as a company's package cache.
-        shutil.copy(ssl.get_default_verify_paths().cafile or _TRUSTED, root / _TRUSTED[1:])
+        self("copy", container, ssl.get_default_verify_paths().cafile or _TRUSTED, _TRUSTED)
         self("config", f"--env=PIP_CERT={_TRUSTED}", container)
         self("commit", "--rm", container, _BUILDER)
 

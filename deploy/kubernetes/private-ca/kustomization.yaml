@@ -9,7 +9,7 @@ configMapGenerator:
       - ASSORT_KAFKA_CA_FILE=/etc/kafka-ca/ca.crt
 # List this after the other components, so that it finds their pods too.
 patches:
-  - target: {kind: Deployment|Job, name: assort-stream(-topics|-learner|-console|-shell)?}
+  - target: {kind: "Deployment|Job", name: "assort-stream(-topics|-learner|-console|-shell)?"}
     patch: |-
       - op: add
         path: /spec/template/spec/containers/0/volumeMounts/-
