@@ -15,6 +15,7 @@ from kafka.record.util import decode_varint
 
 from assort_stream.errors import one_line
 from assort_stream.messages.wire import header_frame
+from assort_stream.transport.batches import parse_batch
 from assort_stream.transport.records import Record, Unreadable
 
 
@@ -34,7 +35,8 @@ class FetchedRecords(Fetcher.PartitionRecords):  # type: ignore[misc]
             if batch.magic >= 2:
                 self.leader_epoch = batch.leader_epoch
             if not self._is_hidden(batch):
-                for record in _records_of(partition, batch, intact):
+                quick = parse_batch(partition, batch) if intact else None
+                for record in quick or _records_of(partition, batch, intact):
                     self.next_fetch_offset = record.offset + 1
                     yield record
             self.bytes_read += batch.size_in_bytes
