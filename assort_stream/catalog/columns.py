@@ -32,7 +32,8 @@ class Column:
         starts = self.entries.searchsorted(numbers << 32)
         sizes = self.entries.searchsorted((numbers + 1) << 32) - starts
         places = np.arange(sizes.sum()) + np.repeat(starts - sizes.cumsum() + sizes, sizes)
-        return self.entries[places].astype(np.int32)  # which keeps the low half
+        positions: Positions = self.entries[places].astype(np.int32)  # which keeps the low half
+        return positions
 
 
 class ColumnWriter:

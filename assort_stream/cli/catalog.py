@@ -1,20 +1,24 @@
 """`catalog`: change the catalogue through the updates topic, and look at it."""
 
-import json
 from typing import Annotated, Any, Literal
 
 import typer
 
+from assort_stream.cli.items import set_item
 from assort_stream.cli.options import Json, with_settings
+from assort_stream.cli.placements import edit_placement
+from assort_stream.cli.publishing import SHOWN, Id, New, compact, publish
+from assort_stream.cli.rules import add_rule, remove_rule, rules
 from assort_stream.errors import BadInput
 from assort_stream.ops.terminal import say, show_json, show_table
 from assort_stream.settings import Connection
 
-app = typer.Typer(help="Change prices, stock, assortments and placements.", no_args_is_help=True)
+app = typer.Typer(
+    help="Change items, stock, assortments, placements and rules.", no_args_is_help=True
+)
 
-Id = Annotated[str, typer.Argument(metavar="ID")]
-New = Annotated[bool, typer.Option("--new", help="Accept items that are not in the catalogue yet.")]
-_SHOWN = 10
+__all__ = ["New", "app", "publish"]
+
 _LISTS = {
     "dormant": "dormant assortments",
     "rejected": "rejected updates",
@@ -32,7 +36,7 @@ def set_price(
     name: Annotated[str | None, typer.Option(help="So does its name.")] = None,
     new: New = False,
 ) -> None:
-    """Set an item's price."""
+    """Set an item's price, and keep its other fields."""
     from assort_stream.ops import editing
 
     changes = editing.changes_for(
@@ -100,26 +104,18 @@ def show(
     show_table(
         ["collection", ">assortments"], ((c, f"{n:,}") for c, n in state["collections"].items())
     )
-    show_table(["placement", "settings"], ((p.pop("id"), _compact(p)) for p in state["placements"]))
+    show_table(["placement", "settings"], ((p.pop("id"), _summary(p)) for p in state["placements"]))
     for field, title in _LISTS.items():
         rows = state[field]
-        say(f"{len(rows):,} {title}{'; --json lists all' if len(rows) > _SHOWN else ''}", "bold")
+        say(f"{len(rows):,} {title}{'; --json lists all' if len(rows) > SHOWN else ''}", "bold")
         if rows:
-            show_table(list(rows[0]), (list(map(_compact, row.values())) for row in rows[-_SHOWN:]))
+            show_table(list(rows[0]), (list(map(compact, row.values())) for row in rows[-SHOWN:]))
 
 
-def _compact(value: object) -> str:
-    if isinstance(value, list):
-        return " ".join(value)
-    return json.dumps(value, ensure_ascii=False) if isinstance(value, dict) else str(value)
+def _summary(placement: dict[str, Any]) -> str:
+    rules = {"rules": len(placement["rules"])} if "rules" in placement else {}
+    return compact(placement | rules)
 
 
-def publish(settings: Connection, updates: list[Any], dry_run: bool = False) -> None:
-    from assort_stream.messages.updates import stated
-    from assort_stream.ops import editing
-
-    if not dry_run:
-        editing.publish(settings, *updates)
-    for update in updates[:_SHOWN]:
-        say(_compact(stated(update)))
-    say(f"{'Would publish' if dry_run else 'Published'} {len(updates):,} update(s).")
+for command in (set_item, edit_placement, add_rule, rules, remove_rule):
+    app.command()(command)

@@ -1,105 +1,171 @@
-"""`catalog set-placement`."""
+"""`catalog set-placement` and `edit-placement`, which take the same flags."""
 
+from functools import wraps
 from typing import Annotated, Any, Literal
 
 import typer
 
-from assort_stream.cli.catalog import Id, publish
-from assort_stream.cli.options import with_settings
+from assort_stream.cli.conditions import json_map
+from assort_stream.cli.options import Command, DryRun, with_flags, with_settings
+from assort_stream.cli.publishing import Id, publish
 from assort_stream.errors import BadInput
 from assort_stream.settings import Connection
 
 _NOTHING, _FIXED = "@nothing", "@fixed"
+Switch, Texts = bool | None, list[str] | None
 
 
-def _learning(*names: str, help: str) -> Any:
-    return typer.Option(*names, help=help, rich_help_panel="Learning (each of these turns it on)")
+def _option(panel: str, help: str, metavar: str | None = None) -> Any:
+    return typer.Option(help=help, metavar=metavar, rich_help_panel=panel)
 
 
-def _splitting(*names: str, help: str, metavar: str | None = None) -> Any:
-    return typer.Option(*names, help=help, metavar=metavar, rich_help_panel="An experiment")
+_CAPACITY, _CHOICE = "Capacity rules (in place of a collection)", "What is chosen"
+_LEARNING, _SPLIT = "Learning (each of these turns it on)", "An experiment"
 
 
-@with_settings
-def set_placement(
-    settings: Connection,
-    name: Id,
+def _fields(
     collection: str | None = None,
     index: Literal["auto", "exact", "annoy"] | None = None,
     search: Literal["newton", "bisect", "approx", "bz"] | None = None,
     epsilon: Annotated[float | None, typer.Option(help="The tolerance, in money.")] = None,
     relative_epsilon: Annotated[float | None, typer.Option(help="Or as a share.")] = None,
     nu: Annotated[float | None, typer.Option(help="For approx.")] = None,
-    max_items: Annotated[int | None, typer.Option(help="Makes it a capacity placement.")] = None,
-    min_items: int | None = None,
-    fill: Annotated[
-        bool, typer.Option("--fill", help="Show as many items as the rules allow.")
-    ] = False,
-    category_limit: Annotated[
-        list[str] | None, typer.Option(metavar="CATEGORY=N", help="May be repeated.")
+    fallback_items: Annotated[
+        int | None,
+        typer.Option(min=1, help="Show so many items where no set of the collection fits."),
     ] = None,
-    reference: Annotated[list[str] | None, typer.Option(help="An item; may be repeated.")] = None,
-    keep_at_least: Annotated[int | None, typer.Option(help="Of those; all by default.")] = None,
-    learn: Annotated[bool, _learning("--learn", help="Learn from purchases.")] = False,
+    max_items: Annotated[int | None, _option(_CAPACITY, "The most items to show.")] = None,
+    min_items: Annotated[int | None, _option(_CAPACITY, "The fewest.")] = None,
+    fill: Annotated[Switch, _option(_CAPACITY, "Show as many items as the rules allow.")] = None,
+    category_limit: Annotated[Texts, _option(_CAPACITY, "May be repeated.", "CATEGORY=N")] = None,
+    reference: Annotated[Texts, _option(_CAPACITY, "An item to keep; may be repeated.")] = None,
+    keep_at_least: Annotated[int | None, _option(_CAPACITY, "Of those; all by default.")] = None,
+    by_group: Annotated[
+        Switch, _option(_CAPACITY, "One slot for all of a product's sizes.")
+    ] = None,
+    similar: Annotated[Switch, _option(_CAPACITY, "Show alternatives to a viewed item.")] = None,
+    follow_orders: Annotated[Switch, _option(_CHOICE, "Follow orders as they come in.")] = None,
+    skip_bought_days: Annotated[
+        float | None, _option(_CHOICE, "Leave out what the customer bought in so many days.")
+    ] = None,
+    objective: Annotated[
+        Literal["revenue", "margin"] | None, _option(_CHOICE, "What to maximise. Default: revenue.")
+    ] = None,
+    rule: Annotated[
+        Texts, _option(_CHOICE, "Repeat it for all the rules; or use add-rule.", "JSON")
+    ] = None,
+    learn: Annotated[Switch, _option(_LEARNING, "Learn from purchases.")] = None,
     window_seconds: Annotated[
-        float | None, _learning(help="How long a purchase may follow its answer. Default: 1800.")
+        float | None,
+        _option(_LEARNING, "How long a purchase may follow its answer. Default: 1800."),
     ] = None,
     half_life_seconds: Annotated[
-        float | None, _learning(help="How fast evidence fades. Default: 14 days.")
+        float | None, _option(_LEARNING, "How fast evidence fades. Default: 14 days.")
     ] = None,
-    no_explore: Annotated[
-        bool, _learning("--no-explore", help="Always show what seems best now.")
-    ] = False,
-    only_seen: Annotated[
-        bool, _learning("--only-seen", help="Count only the answers reported as seen.")
-    ] = False,
+    explore: Annotated[Switch, _option(_LEARNING, "Without it, always what seems best.")] = None,
+    only_seen: Annotated[Switch, _option(_LEARNING, "Count only answers reported as seen.")] = None,
+    credit: Annotated[
+        Literal["shown", "clicked"] | None,
+        _option(_LEARNING, "Which purchases count. Default: shown."),
+    ] = None,
     arm: Annotated[
-        list[str] | None,
-        _splitting(
-            metavar="PLACEMENT=SHARE",
-            help=f"Repeat it, the control first. {_NOTHING} and {_FIXED} are arms too.",
+        Texts,
+        _option(
+            _SPLIT,
+            f"Repeat it, the control first. {_NOTHING} and {_FIXED} are arms too.",
+            "PLACEMENT=SHARE",
         ),
     ] = None,
     fixed_item: Annotated[
-        list[str] | None, _splitting(help=f"An item of the arm {_FIXED}; repeat it, in order.")
+        Texts, _option(_SPLIT, f"An item of {_FIXED}; repeat it, in order.")
     ] = None,
-    seed: Annotated[str | None, _splitting(help="Deals visitors out anew. Default: ID.")] = None,
-) -> None:
-    """Define a placement whole: what is not given goes back to its default."""
-    from assort_stream.messages.updates import Placement
-    from assort_stream.ops import editing
-
-    rules: dict[str, Any] = {"max_items": max_items, "min_items": min_items, "fill": fill or None}
-    if category_limit:
-        rules["category_limits"] = dict(map(_category_limit, category_limit))
-    if reference or keep_at_least is not None:
-        rules["reference"] = {"items": reference or [], "keep_at_least": keep_at_least}
-    tuning = {
-        "window_seconds": window_seconds,
-        "half_life_seconds": half_life_seconds,
-        "explore": False if no_explore else None,
-        "only_seen": only_seen or None,
-    }
-    learn = learn or any(value is not None for value in tuning.values())
+    seed: Annotated[str | None, _option(_SPLIT, "Deals visitors out anew. Default: ID.")] = None,
+) -> dict[str, Any]:
+    """A placement's fields. None stands for what was not given, and False turns learning off."""
     if bool(fixed_item) != any(text.startswith(f"{_FIXED}=") for text in arm or ()):
         raise BadInput(f"--arm {_FIXED}=SHARE and --fixed-item go together")
-    fields = {
-        "id": name,
+    rules = _given(
+        max_items=max_items,
+        min_items=min_items,
+        fill=fill,
+        category_limits=dict(map(_category_limit, category_limit or ())) or None,
+        reference=_given(items=reference or None, keep_at_least=keep_at_least),
+    )
+    tuning = _given(
+        window_seconds=window_seconds,
+        half_life_seconds=half_life_seconds,
+        explore=explore,
+        only_seen=only_seen,
+        credit=credit,
+    )
+    if learn is False and tuning:
+        raise BadInput("--no-learn goes with no other flag of learning")
+    return {
         "collection": collection,
-        "capacity": rules if any(rule is not None for rule in rules.values()) else None,
+        "capacity": rules,
         "index": index,
         "search": search,
         "epsilon": epsilon,
         "relative_epsilon": relative_epsilon,
         "nu": nu,
-        "learn": tuning if learn else None,
+        "fallback": fallback_items and {"max_items": fallback_items, "fill": True},
+        "by_group": by_group,
+        "similar": similar,
+        "follow_orders": follow_orders,
+        "skip_bought_days": skip_bought_days,
+        "objective": objective,
+        "rules": [json_map("--rule", text) for text in rule] if rule else None,
+        "learn": tuning or ({} if learn else learn),
         "split": [_arm(text, fixed_item or []) for text in arm] if arm else None,
         "seed": seed,
     }
-    placement = Placement.of(fields, strict=True)
-    if placement.split:
-        editing.check_split(settings, placement)
-    publish(settings, [placement])
+
+
+def _with_fields(command: Command) -> Command:
+    """The command's first parameter gets the fields, and its second the settings."""
+    with_fields = with_flags(_fields)(command)
+
+    @wraps(with_fields)
+    def run(settings: Connection, **arguments: Any) -> None:
+        with_fields(settings=settings, **arguments)
+
+    return with_settings(run)
+
+
+@_with_fields
+def set_placement(
+    fields: dict[str, Any], settings: Connection, name: Id, dry_run: DryRun = False
+) -> None:
+    """Define a placement whole: what is not given, rules too, goes back to its default."""
+    from assort_stream.messages.updates import Placement
+    from assort_stream.ops import editing
+
+    placement = editing.edited(Placement.of({"id": name}), fields)
+    editing.check_split(settings, placement)
+    publish(settings, [placement], dry_run)
+
+
+@_with_fields
+def edit_placement(
+    fields: dict[str, Any],
+    settings: Connection,
+    name: Id,
+    unset: Annotated[
+        Texts,
+        typer.Option(
+            metavar="FIELD", help="Back to its default, such as rules or category-limits."
+        ),
+    ] = None,
+    dry_run: DryRun = False,
+) -> None:
+    """Change what is given of a placement, and keep the rest."""
+    from assort_stream.ops import editing
+
+    publish(settings, editing.placement_changes(settings, name, fields, unset or ()), dry_run)
+
+
+def _given(**fields: Any) -> dict[str, Any] | None:
+    return {name: value for name, value in fields.items() if value is not None} or None
 
 
 def _category_limit(text: str) -> tuple[str, int]:

@@ -53,6 +53,10 @@ class Rule(Message):
             _seconds(self.until) if self.until else inf,
         )
 
+    def state_at(self, now: float) -> str:
+        starts, ends = self.period
+        return "still to come" if now < starts else "in force" if now < ends else "over"
+
     @model_validator(mode="after")
     def _can_be_used(self) -> Self:
         if bool(self.items) == bool(self.where):

@@ -68,7 +68,8 @@ class Draw:
             if len(on_offer) and self.is_exploring:
                 # Each rank is drawn on a log scale, so the newest products are tried the most.
                 tried = on_offer[((len(on_offer) + 1) ** self._lots).astype(np.intp) - 1]
-                tried = self.products.variants_of(tried) if self.products else tried
+                if self.products:
+                    tried = self.products.variants_of(tried.tolist()).astype(np.intp)
                 scaled[tried] = shared[tried] * factors[tried] * self._head_start()
         self._vectors[segment], self.segments_used = (shared, scaled), self.segments_used + 1
         return shared, scaled

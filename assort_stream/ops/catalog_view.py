@@ -3,8 +3,9 @@
 from collections import Counter
 from collections.abc import Collection, Iterable
 from dataclasses import asdict, dataclass, field
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
+from assort_stream.catalog.vocabulary import Vocabulary
 from assort_stream.errors import BadInput
 from assort_stream.messages.base import Ignored, Tally
 from assort_stream.messages.envelopes import unwrap_key
@@ -25,6 +26,9 @@ from assort_stream.settings import Connection
 from assort_stream.transport import topics
 from assort_stream.transport.publisher import Raw
 from assort_stream.transport.registry import decoder_for
+
+if TYPE_CHECKING:
+    from assort_stream.catalog.state import Catalog
 
 _MOST_IGNORED_FIELDS = 200
 _Entity = TypeVar("_Entity", Item, Stock, Assortment, Placement)
@@ -103,6 +107,15 @@ class CatalogView:
 
     def placements(self) -> dict[str, Placement]:
         return {DEFAULT: Placement(id=DEFAULT), **self.all(Placement)}
+
+    def folded(self) -> "Catalog":
+        """A catalogue to answer from. It is imported here, since the solver is slow to load."""
+        from assort_stream.catalog.state import Catalog
+
+        catalog = Catalog(Vocabulary())
+        for update in self.entities.values():
+            catalog.apply(update)
+        return catalog
 
     def is_news(self, update: Update) -> bool:
         """Whether publishing it would change anything, or save a state from compaction."""

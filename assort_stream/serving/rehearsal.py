@@ -20,7 +20,9 @@ def rehearse() -> None:
     for number in range(_ITEMS):
         catalog.apply(Item(id=str(number), price=1.0, group=str(number // 2)))
     snapshot = catalog.snapshot(0)
-    segment = Segment(None, SegmentRecord(v0=1.0, default_weight=1.0), catalog.vocabulary)
+    segment = Segment(
+        None, SegmentRecord(v0=1.0, weights={}, default_weight=1.0), catalog.vocabulary
+    )
     answer_one(Session(session_id="s"), snapshot, Model("default", segment, NO_RECORD))
     catalog.apply(Item(id="0", price=2.0))
     catalog.snapshot(1)

@@ -87,7 +87,9 @@ def show(
         [row[4] * row[5] / total for row in rows],
         revenue / total,
         earned / total,
-        posterior and posterior.exposures([*(row[4] for row in rows), loaded.no_purchase], total),
+        posterior.exposures([*(r[4] for r in rows), loaded.no_purchase], total)
+        if posterior
+        else None,
     )
 
 

@@ -20,13 +20,14 @@ from assort_stream.catalog.vocabulary import Vocabulary
 from assort_stream.errors import BadInput
 from assort_stream.messages import wire
 from assort_stream.messages.base import Tally
-from assort_stream.messages.updates import decode_update
+from assort_stream.messages.updates import Placement, decode_update
 from assort_stream.runtime.ignored import report_ignored
 from assort_stream.transport.records import Record, Unreadable
 from assort_stream.worker import metrics
 
 log = structlog.get_logger()
 
+_MOST_CAUSES = 20
 _SAVE_SECONDS = 60.0
 _RESAVE_SECONDS = 1_800.0  # even with no change, to keep the checkpoint younger than tombstones
 
@@ -69,7 +70,14 @@ class Replica:
         """
         ignored: Tally = Counter()
         try:
-            self._catalog.apply(decode_update(record.key, record.value, ignored, self._decode))
+            update = decode_update(record.key, record.value, ignored, self._decode)
+            self._catalog.apply(update)
+            if isinstance(update, Placement) and (causes := [i.cause for i in ignored if i.cause]):
+                log.warning(
+                    "part of a placement is ignored",
+                    placement=update.id,
+                    causes=causes[:_MOST_CAUSES],
+                )
             outcome = "applied"
         except BadInput as error:
             outcome = "rejected"
