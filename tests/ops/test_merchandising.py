@@ -87,7 +87,8 @@ def test_rules_change_the_shelf_and_are_explained_costed_and_removed(shop):
 def test_a_rule_that_cannot_be_used_is_named_and_the_others_hold(shop):
     rules = [{"action": "boost", "items": ["cap"]}, {"action": "hide", "where": {"group": "tee"}}]
     shelf = {"type": "placement", "id": "default", "capacity": {"max_items": 2}, "rules": rules}
-    fashion(shop).update(shelf).worker()
+    fashion(shop).update(shelf)
+    shop.worker()
     shop.until({"items": ["cap", "sock"], "degraded": True})
     assert "rules.0: a boost needs a factor" in catalog(shop, "rules default").stdout
 
