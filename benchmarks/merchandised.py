@@ -1,6 +1,7 @@
 """A made-up shop with sizes, brands, stores and a hundred rules, and the filters of its pages."""
 
 from collections.abc import Iterator
+from itertools import cycle, islice
 from random import Random
 from typing import Any
 
@@ -40,7 +41,9 @@ def placements(count: int) -> list[Placement]:
     rules: list[dict[str, Any]] = [{"action": "pin", "items": [f"i{n}"]} for n in (1, 9)]
     rules += [{"action": "hide", "where": {"category": [f"c{n}"]}} for n in range(3)]
     for _ in range(25):
-        rules.append({"action": "hide", "items": [f"i{n}" for n in random.sample(range(count), 20)]})
+        rules.append(
+            {"action": "hide", "items": [f"i{n}" for n in random.sample(range(count), 20)]}
+        )
     for brand in random.sample(range(_BRANDS), RULES - len(rules)):
         where = {"brand": [f"b{brand}"], "price": {"min": random.choice([0, 20])}}
         rules.append({"action": "boost", "where": where, "factor": random.uniform(0.5, 2)})
@@ -63,15 +66,18 @@ def records(count: int, customers: list[str]) -> Iterator[dict[str, Any]]:
         yield {"type": "customer", "id": customer, "weights": own, "sizes": sizes}
 
 
-def filters() -> Iterator[dict[str, Any]]:
-    """Nearly no two are alike: a store, a price range, and in turn no, ten or two brands."""
+def filters(pages: int | None) -> Iterator[dict[str, Any]]:
+    """A store with no, ten or two brands, and each time another range of prices.
+
+    The store and brands are those of so many pages in turn; with None, they are always drawn anew.
+    """
     random = Random(0)
-    while True:
-        for brands in (0, 10, 2):
-            low = random.randrange(30)
-            where: dict[str, Any] = {
-                "stores": [f"s{random.randrange(_STORES)}"],
-                "price": {"min": low, "max": low + random.randrange(20, 200)},
-            }
-            names = [f"b{n}" for n in random.sample(range(_BRANDS), brands)]
-            yield where | ({"brand": names} if names else {})
+
+    def page(brands: int) -> dict[str, Any]:
+        names = [f"b{n}" for n in random.sample(range(_BRANDS), brands)]
+        return {"stores": [f"s{random.randrange(_STORES)}"]} | ({"brand": names} if names else {})
+
+    drawn = map(page, cycle((0, 10, 2)))
+    for where in cycle(islice(drawn, pages)) if pages else drawn:
+        low = random.randrange(30)
+        yield where | {"price": {"min": low, "max": low + random.randrange(20, 200)}}

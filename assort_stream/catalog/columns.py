@@ -8,7 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from assort_stream.messages.attributes import number_of
-from assort_stream.solver.probe import Floats, Positions
+from assort_stream.solver.compiled import kernel
+from assort_stream.solver.oracles.masks import Mask, Words
+from assort_stream.solver.probe import Floats
 
 _Entries = NDArray[np.int64]  # a value's number in the high half, and a position in the low
 
@@ -21,19 +23,14 @@ class Column:
         self.amounts = amounts  # each value as a number, or NaN
         self.entries = entries  # rising
 
-    def having(self, texts: Iterable[str]) -> Positions:
+    def having(self, texts: Iterable[str], count: int) -> Mask:
+        """`count` is that of the catalogue's items."""
         known = [number for text in texts if (number := self._numbers.get(text)) is not None]
-        return self._positions(np.array(known, np.int64))
+        return Mask(_words_of(self.entries, np.array(known, np.int64), count))
 
-    def between(self, low: float, high: float) -> Positions:
-        return self._positions(np.flatnonzero((self.amounts >= low) & (self.amounts <= high)))
-
-    def _positions(self, numbers: _Entries) -> Positions:
-        starts = self.entries.searchsorted(numbers << 32)
-        sizes = self.entries.searchsorted((numbers + 1) << 32) - starts
-        places = np.arange(sizes.sum()) + np.repeat(starts - sizes.cumsum() + sizes, sizes)
-        positions: Positions = self.entries[places].astype(np.int32)  # which keeps the low half
-        return positions
+    def between(self, low: float, high: float, count: int) -> Mask:
+        numbers = np.flatnonzero((self.amounts >= low) & (self.amounts <= high))
+        return Mask(_words_of(self.entries, numbers, count))
 
 
 class ColumnWriter:
@@ -63,3 +60,13 @@ class ColumnWriter:
         self._column = Column(self._numbers, amounts, entries)
         self._added, self._removed, self._amounts = array("q"), array("q"), array("d")
         return self._column
+
+
+@kernel
+def _words_of(entries: _Entries, numbers: _Entries, count: int) -> Words:
+    words = np.zeros((count + 63) >> 6, np.uint64)
+    for number in numbers:
+        first = np.searchsorted(entries, number << 32)
+        for entry in entries[first : np.searchsorted(entries, (number + 1) << 32)]:
+            words[np.uint32(entry) >> 6] |= np.uint64(1) << np.uint64(entry & 63)
+    return words

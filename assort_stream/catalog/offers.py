@@ -11,6 +11,7 @@ from assort_stream.catalog.listing import Listing
 from assort_stream.limits import MAX_NUMBER
 from assort_stream.messages.rules import Rule
 from assort_stream.messages.updates import Objective, Placement
+from assort_stream.solver.oracles.filtered import FilteredLists
 from assort_stream.solver.oracles.masks import Mask
 from assort_stream.solver.oracles.shortlists import Shortlists
 from assort_stream.solver.probe import Floats, Positions
@@ -64,11 +65,11 @@ class Offer:
             earlier = None
         self._factors = self._factors_after(earlier, touched)
         self.worths, changed = self._worths_after(earlier, touched)
-        self.shortlists: dict[bool, Shortlists] = {
-            by_group: Shortlists(self.worths, products)
-            if earlier is None or changed is None
-            else earlier.shortlists[by_group].repriced(self.worths, changed, products)
-            for by_group, products in ((False, None), (True, listing.products))
+        self.lists: dict[bool, FilteredLists] = {
+            by_group: self._lists_after(
+                earlier.lists[by_group] if earlier else None, changed, by_group
+            )
+            for by_group in (False, True)
         }
 
     def holds_at(self, now: float) -> bool:
@@ -82,6 +83,15 @@ class Offer:
     @cached_property
     def pinned(self) -> Mask:
         return Mask.of(np.concatenate([_NONE, *(items for _, items in self.pins)]))
+
+    def _lists_after(
+        self, earlier: FilteredLists | None, changed: Positions | None, by_group: bool
+    ) -> FilteredLists:
+        prices, products = self.listing.prices, self.listing.products if by_group else None
+        if earlier is None or changed is None:
+            return FilteredLists(Shortlists(self.worths, products), prices)
+        shortlists = earlier.unfiltered.repriced(self.worths, changed, products)
+        return earlier.repriced(shortlists, prices, changed)
 
     def _factors_after(self, earlier: "Offer | None", touched: Positions) -> Floats | None:
         """The product of each item's boosts, NaN if it is hidden; None if no rule does either."""

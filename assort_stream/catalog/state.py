@@ -119,7 +119,7 @@ class Catalog:
                 continue
             quotas = self._quotas_of(placement)
             if quotas and placement.capacity:
-                oracle = CapacityOracle(offer.worths, quotas, offer.shortlists[False])
+                oracle = CapacityOracle(offer.worths, quotas, offer.lists[False].unfiltered)
                 engines[name] = Engine.of(placement, "exact", {"exact": oracle}, quotas)
                 continue
             source, index = placement.collection, resolve_index(placement.index)

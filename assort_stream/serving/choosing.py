@@ -37,19 +37,17 @@ def choose(
 ) -> Chosen:
     """A pin never empties a shelf: one that no shelf can hold beside the earlier ones gives way."""
     quotas, by_capacity = engine.quotas, engine.placement.capacity is not None
-    shortlists = scope.offer.shortlists[engine.placement.by_group]
+    lists = scope.offer.lists[engine.placement.by_group]
 
     def best_with(pins: list[int]) -> Chosen:
         held = list(dict.fromkeys(scope.require + pins)) if pins else scope.require
         if quotas and by_capacity:
-            return Chosen(
-                best_slots(scope.choice, held, quotas, shortlists, customer), pins, quotas
-            )
+            return Chosen(best_slots(scope.choice, held, quotas, lists, customer), pins, quotas)
         best = _best_set(scope, engine.under(scope.offer), held, customer)
         if best.items or not quotas:
             return Chosen(best, pins)
         instead = fall_back(held)
-        best = best_slots(instead.scope.choice, held, quotas, shortlists, instead.drawn)
+        best = best_slots(instead.scope.choice, held, quotas, lists, instead.drawn)
         return Chosen(best, pins, quotas, instead)
 
     if not scope.offer.pins:

@@ -80,10 +80,7 @@ def scope_of(
 
 
 def _filter_of(session: Session, snapshot: Snapshot) -> Filter:
-    wanted = filter_of(session.where, snapshot.listing)
-    if session.categories is not None:
-        categories = filter_of({"category": list(session.categories)}, snapshot.listing)
-        wanted = wanted.within(categories.mask or Mask())
+    wanted = filter_of(session.where, snapshot.listing, session.categories)
     if session.candidates is not None:
         candidates = np.array(positions_in(session.candidates, snapshot), np.int32)
         wanted = wanted.within(Mask.of(candidates))

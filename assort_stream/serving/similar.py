@@ -13,6 +13,8 @@ _SPARE = 30  # products beyond the shelf's slots, for boosts and limits to choos
 _PRICE_POWER = 0.25  # at twice or half the price, a product is 16 % less alike
 _DEMAND_POWER = 0.03  # at a tenth of the sales, 7 % less
 _LEAST_DEMAND = 1e-3  # as a share of the best seller's, so that a new product has its chance
+# Items far less alike than the 150th are looked at only if the shelf needs them.
+_LEADING, _WITHIN_REACH = 150, 0.7
 _STRANGER = 1e-3  # the cosine that an item is given when it shares no term
 _NAMESAKE = 0.01  # what is left of the score of a product whose name is already on the page
 
@@ -47,7 +49,7 @@ def alternatives(
         extend(ranking, items, likely**2, listing, allowed, slots + _SPARE)
         if len(ranking) >= slots:
             break
-    ranking = _namesakes_last(ranking, viewed, listing)
+    ranking = _namesakes_last(ranking, viewed, listing, slots)
     return as_choice_model(ranking, listing, customer, allowed, slots, by_group)
 
 
@@ -55,7 +57,11 @@ def _pools(
     viewed: int, listing: Listing, likeness: Likeness, allowed: Allowed
 ) -> Iterator[tuple[Positions, Floats]]:
     """The alike items. Where too few may be shown, others at a near price fill the shelf."""
-    yield likeness.alike(listing, viewed)
+    items, cosines = likeness.alike(listing, viewed)
+    if len(items) > _LEADING:
+        count = np.count_nonzero(cosines >= _WITHIN_REACH * cosines[_LEADING])
+        yield items[:count], cosines[:count]
+    yield items, cosines
     for items in anything_allowed(listing, allowed):
         yield items, np.full(len(items), _STRANGER)
 
@@ -70,11 +76,13 @@ def _popularity(weights: Floats) -> Floats:
     return (weights / (weights.max(initial=0) or 1) + _LEAST_DEMAND) ** _DEMAND_POWER
 
 
-def _namesakes_last(ranking: Ranking, viewed: int, listing: Listing) -> Ranking:
+def _namesakes_last(ranking: Ranking, viewed: int, listing: Listing, slots: int) -> Ranking:
     """To a shopper, a second SKU with the same name is the same thing again."""
-    seen = {listing.details[viewed].name}
+    seen, distinct = {listing.details[viewed].name}, 0
     for product in ranking:
         if (name := listing.details[product].name) and name in seen:
             ranking[product] *= _NAMESAKE
+        elif (distinct := distinct + 1) >= slots:
+            break
         seen.add(name)
     return dict(sorted(ranking.items(), key=lambda each: -each[1]))

@@ -6,11 +6,12 @@ product costs little in a catalogue of any size, and a change of price or stock 
 
 import time
 from collections.abc import Iterator
-from functools import lru_cache
+from functools import lru_cache, partial
 from threading import Lock, Thread
 
 import numpy as np
 
+from assort_stream.catalog.details import unpacked
 from assort_stream.catalog.listing import Listing
 from assort_stream.catalog.similar.postings import Entries, Postings
 from assort_stream.catalog.similar.terms import Terms, terms_of
@@ -57,10 +58,10 @@ class Likeness:
             builder.join()
 
     def alike(self, listing: Listing, item: int) -> tuple[Positions, Floats]:
-        """Items of the listing that share a term with this one, each with its cosine."""
+        """Items of the listing that share a term with this one, by falling cosine."""
         if (index := self._index) is None:
             return np.empty(0, np.int32), np.empty(0)
-        items, cosines = index.alike(item, tuple(_terms_at(listing, item).items()))
+        items, cosines = index.alike(*_described(listing, item), item)
         known = items < len(listing.prices)
         return items[known], cosines[known]
 
@@ -90,24 +91,24 @@ class _Index:
 
     def __init__(self, settled: Postings, recent: Entries, replaced: Positions) -> None:
         self.settled, self.recent, self.replaced = settled, Postings(recent, settled), replaced
-        parts = self.settled, self.recent, replaced
-        self.alike = lru_cache(_CACHED_QUERIES)(
-            lambda item, terms: _alike(*parts, item, dict(terms))
-        )
+        # It is keyed by the description too, since a listing may be newer than its index.
+        self.alike = lru_cache(_CACHED_QUERIES)(partial(_alike, settled, self.recent, replaced))
 
 
 def _alike(
-    settled: Postings, recent: Postings, replaced: Positions, item: int, terms: Terms
-) -> tuple[Positions, Floats]:
-    checksums, _, weights = Entries.of({item: terms})
+    settled: Postings, recent: Postings, replaced: Positions,
+    name: str, category: str | None, details: bytes | None, item: int,
+) -> tuple[Positions, Floats]:  # fmt: skip
+    checksums, _, weights = Entries.of({item: _terms(name, category, details)})
     rarities = recent.rarity(checksums)
     query = weights * rarities**2 / (np.linalg.norm(weights * rarities) or 1.0)
     items, cosines = settled.cosines(checksums, query, item)
-    if not len(replaced):
-        return items, cosines
-    current = ~np.isin(items, replaced)
-    more, their_cosines = recent.cosines(checksums, query, item)
-    return np.concatenate([items[current], more]), np.concatenate([cosines[current], their_cosines])
+    if len(replaced):
+        current = ~np.isin(items, replaced)
+        more, their_cosines = recent.cosines(checksums, query, item)
+        items, cosines = np.append(items[current], more), np.append(cosines[current], their_cosines)
+    order = np.argsort(-cosines)
+    return items[order], cosines[order]
 
 
 def _changed(index: _Index | None, listing: Listing, described: Positions, pause: float) -> _Index:
@@ -126,12 +127,20 @@ def _changed(index: _Index | None, listing: Listing, described: Positions, pause
 def _entries(listing: Listing, items: Positions, pause: float) -> Iterator[Entries]:
     for start in range(0, len(items), _ITEMS_PER_TURN):
         some = filter(listing.is_listed, items[start : start + _ITEMS_PER_TURN].tolist())
-        yield Entries.of({item: _terms_at(listing, item) for item in some})
+        yield Entries.of({item: _terms(*_described(listing, item)) for item in some})
         if pause:
             time.sleep(pause)
 
 
-def _terms_at(listing: Listing, item: int) -> Terms:
-    details, category = listing.details[item], listing.categories.name_of(item)
-    name = listing.vocabulary.ids[item]
-    return terms_of(name, details.name, category, details.categories, details.attributes)
+def _described(listing: Listing, item: int) -> tuple[str, str | None, bytes | None]:
+    """The item's id, its category and its packed details."""
+    return (
+        listing.vocabulary.ids[item],
+        listing.categories.name_of(item),
+        listing.details.packed(item),
+    )
+
+
+def _terms(item: str, category: str | None, packed: bytes | None) -> Terms:
+    details = unpacked(packed)
+    return terms_of(item, details.name, category, details.categories, details.attributes)

@@ -76,7 +76,8 @@ class Postings:
                 holders = holders[max(min(middle - room // 2, len(holders) - room), 0) :][:room]
             named.append(holders)
             room -= len(holders)
-        scored = np.unique(np.concatenate([items[:0], *named]))
+        scored = np.sort(np.concatenate([items[:0], *named]))
+        scored = scored[np.diff(scored, prepend=-1) != 0]  # several times quicker than np.unique
         cosines = np.zeros(len(scored))
         for start, end, weight in zip(starts.tolist(), ends.tolist(), query.tolist(), strict=True):
             holders, scaled = items[start:end], self._scaled[start:end]

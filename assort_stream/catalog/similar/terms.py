@@ -17,7 +17,8 @@ _AFTER_NOUN = re.compile(r" (?:with|in|for|[-–—|/]) |[,(]")
 _FILLERS = frozenset("the and of with in for set de la le et en con und mit der di".split())  # noqa: SIM905
 _NO_NOUNS = frozenset([
     "black", "white", "grey", "gray", "red", "blue", "green", "yellow", "pink", "purple", "brown",
-    "navy", "gold", "silver", "small", "medium", "large", "design", "colour", "color", "set", "pack",
+    "navy", "gold", "silver", "small", "medium", "large", "design", "colour", "color", "set",
+    "pack",
 ])  # fmt: skip
 _BARCODE = re.compile(r"(\d{7})\d{5,7}")  # it begins with its maker's number
 _MOST_WORDS, _MOST_VALUES, _LONG_WORD, _PIECE = 24, 24, 8, 5

@@ -67,7 +67,7 @@ def catalog_for(
             f"{catalog['id'].head(2).to_list()}, and the log such as {lines['product'][0]!r}. "
             f"Name the column that they share with {_FLAG}product=NAME or --column product=NAME"
         )
-    unwanted = [each.casefold() for each in reading.leave_out]
+    unwanted = [each.lower() for each in (*reading.leave_out, *audit.not_products)]
     is_unwanted = pl.any_horizontal(pl.col("id", "name").str.to_lowercase().is_in(unwanted))
     catalog = own.leave_out(catalog, is_unwanted, "products that are no goods")
     if missing := sold.filter(~is_listed)["id"].sort().to_list():

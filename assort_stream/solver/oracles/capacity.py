@@ -44,7 +44,9 @@ class CapacityOracle:
     def _solve(self, customer: Preferences, restrictions: Restrictions) -> Reply:
         if self._is_plain and restrictions is UNRESTRICTED and not len(customer.positions):
             weights, most = customer.shared, self._quotas.most
-            revenue, items, _ = best_top_items(self._prices, weights, customer.no_purchase, most)
+            revenue, items, _ = best_top_items(
+                self._prices, weights, customer.no_purchase, most, 0.0
+            )
             return Reply(revenue, items, None, revenue)
         exclude, candidates, require, max_items = restrictions
         shelf = Shelf(self._quotas, max_items)
@@ -60,7 +62,7 @@ class CapacityOracle:
             partial(shelf.best_of_shortlist, own, customer.no_purchase),
         )
         while self._shortlists and 4 * size < len(self._prices):
-            if best := shelf.proven_best(self._shortlists, customer.shared, size, best_of):
+            if best := shelf.proven_best(self._shortlists.get, customer.shared, size, best_of):
                 return best
             size *= _WIDENING
         return shelf.best_of(None, *self._everything(customer, left_out), customer.no_purchase)[0]

@@ -20,7 +20,7 @@ _NO_WORDS = np.empty(0, np.uint64)
 class Mask:
     """Immutable. It holds no position past its words, so it stays right as a catalogue grows."""
 
-    __slots__ = ("_count", "_members", "words")
+    __slots__ = ("__weakref__", "_count", "_members", "words")
 
     def __init__(self, words: Words = _NO_WORDS) -> None:
         self.words = words
@@ -35,10 +35,14 @@ class Mask:
         length = min(len(self.words), len(other.words))
         return Mask(self.words[:length] & other.words[:length])
 
+    def __or__(self, other: "Mask") -> "Mask":
+        shorter, longer = sorted((self.words, other.words), key=len)
+        return Mask(np.concatenate([shorter | longer[: len(shorter)], longer[len(shorter) :]]))
+
     @property
     def count(self) -> int:
         if self._count is None:
-            self._count = int(np.bitwise_count(self.words).sum())
+            self._count = _count(self.words)
         return self._count
 
     def members(self) -> Positions:
@@ -104,6 +108,17 @@ def _words_of(positions: Positions) -> Words:
     for item in positions:
         words[item >> 6] |= np.uint64(1) << np.uint64(item & 63)
     return words
+
+
+@kernel
+def _count(words: Words) -> int:
+    """The compiler knows this loop, and uses the CPU's own instruction where there is one."""
+    count = 0
+    for word in words:
+        while word:
+            word &= word - np.uint64(1)
+            count += 1
+    return count
 
 
 @kernel

@@ -24,7 +24,7 @@ Flags = NDArray[np.bool_]
 
 
 @step
-def _replace_least(heap: Integers, gains: Floats, item: int) -> None:
+def replace_least(heap: Integers, gains: Floats, item: int) -> None:
     """Put `item` in place of the root of a min-heap on gain."""
     place = 0
     while 2 * place + 1 < len(heap):
@@ -53,7 +53,7 @@ def _shortlist(gains: Floats, quota_of: Integers, limits: Integers, preferred: F
             items[count] = item
             count += 1
         elif gains[item] > least[quota]:
-            _replace_least(items[start[quota] : start[quota] + limits[quota]], gains, item)
+            replace_least(items[start[quota] : start[quota] + limits[quota]], gains, item)
             least[quota] = gains[items[start[quota]]]
     items = items[gains[items] > -inf]
     return items[np.argsort(-gains[items], kind="mergesort")]

@@ -7,7 +7,7 @@ import numpy as np
 
 from assort_stream.solver.oracles.quotas import best_under_quotas
 from assort_stream.solver.oracles.rules import Rules
-from assort_stream.solver.oracles.shortlists import EVERY_THRESHOLD, Shortlists, band_around
+from assort_stream.solver.oracles.shortlists import EVERY_THRESHOLD, Band, Shortlist, band_around
 from assort_stream.solver.oracles.top_items import best_of_shortlist, best_top_items
 from assort_stream.solver.overrides import gather
 from assort_stream.solver.probe import ROUNDING, Floats, Positions, Reply, no_set
@@ -75,7 +75,7 @@ class Shelf:
 
     def proven_best(
         self,
-        shortlists: Shortlists,
+        shortlist_of: Callable[[Floats, int, Band], Shortlist],
         shared: Floats,
         size: int,
         best_of: Callable[[Positions], tuple[Reply, float]],
@@ -83,7 +83,7 @@ class Shelf:
         """The best set from a shortlist of this size, if no item off the list could improve it."""
         band = EVERY_THRESHOLD
         for _ in range(3):  # a band that holds the optimum has the tightest bound
-            shortlist = shortlists.get(shared, size, band)
+            shortlist = shortlist_of(shared, size, band)
             pool = shortlist.items
             best, margin = best_of(np.union1d(pool, self._quotas.reference) if self.keep else pool)
             revenue = best.revenue if best.revenue > -inf else 0.0
@@ -100,7 +100,7 @@ class Shelf:
         """`best_of` for a pool and the customer's own items."""
         if self._only_counts():
             revenue, items, margin = best_of_shortlist(pool, *own, no_purchase, self.most)
-            if self._is_enough(items):
+            if self.is_enough(items):
                 return Reply(revenue, items, None, revenue), margin
         return self._under_quotas(*gather(pool, True, *own), no_purchase)
 
@@ -109,15 +109,15 @@ class Shelf:
     ) -> tuple[Reply, float]:
         """The best set from a pool (None is all items), and the gain another would need to join."""
         if self._only_counts():
-            revenue, items, margin = best_top_items(prices, weights, no_purchase, self.most)
-            if self._is_enough(items):
+            revenue, items, margin = best_top_items(prices, weights, no_purchase, self.most, 0.0)
+            if self.is_enough(items):
                 return self._reply(pool, revenue, items), margin
         return self._under_quotas(pool, prices, weights, no_purchase)
 
     def _only_counts(self) -> bool:
         return self._quotas.only_counts and not self._held
 
-    def _is_enough(self, items: list[int]) -> bool:
+    def is_enough(self, items: list[int]) -> bool:
         return len(items) >= (self.most if self._quotas.fill else self.least)
 
     def _under_quotas(

@@ -59,7 +59,7 @@ class Shortlists:
     """
 
     def __init__(self, prices: Floats, products: Products | None = None) -> None:
-        self._prices, self._products = prices, products
+        self.prices, self.products = prices, products
         self._links = products.links if products else NO_LINKS
         self._made: dict[int, tuple[ref[Floats], _Made]] = {}
 
@@ -73,7 +73,7 @@ class Shortlists:
         made = entry[1]
         if (shortlist := made.get((size, band))) is None:
             ends = [self._greatest(weights, end, size) for end in band if end < inf]
-            items = self._with_variants(np.unique(np.concatenate([items for items, _ in ends])))
+            items = self.with_variants(np.unique(np.concatenate([items for items, _ in ends])))
             if len(made) >= _MOST_KEPT:
                 made.clear()
             shortlist = made[size, band] = Shortlist(items, band, (ends[0][1], ends[-1][1]))
@@ -86,7 +86,7 @@ class Shortlists:
 
         An item that has moved to another product must be among the changed.
         """
-        if prices is self._prices and products is self._products:
+        if prices is self.prices and products is self.products:
             return self
         successor = Shortlists(prices, products)
         for identity, (reference, made) in list(self._made.items()):
@@ -108,7 +108,7 @@ class Shortlists:
         if high < inf:
             risen |= self._gains(changed, weights, high) > at_high
         if risen.any():
-            items = np.union1d(items, self._with_variants(changed[risen]))
+            items = np.union1d(items, self.with_variants(changed[risen]))
         slots = self._one_of_each(items)
         still_good = np.count_nonzero(self._gains(slots, weights, low) >= at_low)
         if len(slots) <= 3 * size and (2 * still_good >= size or at_low == -inf):
@@ -121,7 +121,7 @@ class Shortlists:
         A longer list often settles that, so that one scan of new weights serves all their lists.
         """
         longer = size * _LONGER
-        while _WORTH_A_LONGER * longer < len(self._prices):
+        while _WORTH_A_LONGER * longer < len(self.prices):
             items, _, (elsewhere, _) = self.get(weights, longer, EVERY_THRESHOLD)
             slots = self._one_of_each(items)
             gains = self._gains(slots, weights, threshold)
@@ -133,9 +133,9 @@ class Shortlists:
         return self._scan(weights, threshold, size)
 
     def _scan(self, weights: Floats, threshold: float, size: int) -> tuple[Positions, float]:
-        prices, items, gains = self._prices, np.empty(4 * size, np.int32), np.empty(4 * size)
+        prices, items, gains = self.prices, np.empty(4 * size, np.int32), np.empty(4 * size)
         collect: Callable[..., tuple[int, int]] = _collect
-        if self._products:
+        if self.products:
             collect = partial(collect_products, self._links, np.zeros(len(prices), np.bool_))
         start, count, bound = 0, 0, -inf
         while start < len(prices):
@@ -147,13 +147,13 @@ class Shortlists:
         return items[:count], bound
 
     def _gains(self, items: Positions, weights: Floats, threshold: float) -> Floats:
-        return most_gained(items, self._prices, weights, threshold, self._links)
+        return most_gained(items, self.prices, weights, threshold, self._links)
 
-    def _with_variants(self, items: Positions) -> Positions:
-        return self._products.variants_of(items) if self._products else items
+    def with_variants(self, items: Positions) -> Positions:
+        return self.products.variants_of(items) if self.products else items
 
     def _one_of_each(self, items: Positions) -> Positions:
-        return self._products.among(items) if self._products else items
+        return self.products.among(items) if self.products else items
 
 
 @long_kernel

@@ -102,24 +102,25 @@ def _admit(
 
 @kernel
 def best_top_items(
-    prices: Floats, weights: Floats, no_purchase: float, most: int
+    prices: Floats, weights: Floats, no_purchase: float, most: int, held_value: float
 ) -> tuple[float, list[int], float]:
     """The best set of at most `most` items, and the gain that another item would need to join it.
 
     When no set of the pool beats K, and no other item gains more at K than the last of the pool's
     top items, those are the top items of all. Then no set at all beats K.
+    `held_value`, 0 or more, is the pᵢvᵢ of items that every set holds, and `no_purchase` has their weights.
     """
-    best, best_count, best_revenue = np.empty(most + 1, np.uint32), 0, 0.0
+    best, best_count, best_revenue = np.empty(most + 1, np.uint32), 0, held_value / no_purchase
     cutoff = 0.0 if most else np.inf
     if most and len(prices):
         pool, top = np.empty(len(prices) + 1, np.uint32), np.empty(most + 1, np.uint32)
         pooled, scratch = np.zeros(len(prices), np.bool_), np.empty((3, len(prices) + 1))
         lanes = min((4 * most + _STRIDE) // _STRIDE * _STRIDE, len(prices))
         size = _seed(prices, weights, lanes, scratch[0], pool)
-        threshold = 0.0
+        threshold = best_revenue * (1 + ROUNDING)
         while True:
             count, cutoff = _take_top(pool, size, prices, weights, threshold, most, scratch, top)
-            value, weight = 0.0, no_purchase
+            value, weight = held_value, no_purchase
             for item in top[:count]:
                 value += prices[item] * weights[item]
                 weight += weights[item]
@@ -147,5 +148,5 @@ def best_of_shortlist(
 ) -> tuple[float, list[int], float]:  # fmt: skip
     """`gather` and `best_top_items` in one call, which spares handing the pool to Python."""
     pool, costs, weights = gather(shortlist, True, prices, shared, positions, own, left_out)
-    revenue, best, margin = best_top_items(costs, weights, no_purchase, most)
+    revenue, best, margin = best_top_items(costs, weights, no_purchase, most, 0.0)
     return revenue, [int(pool[place]) for place in best], margin

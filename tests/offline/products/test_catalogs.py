@@ -182,3 +182,9 @@ def test_a_workbooks_sheet_of_products_is_its_price_list(prepared, tmp_path, is_
         pl.DataFrame(products | {"unit_price": [4.5, 3]}).write_excel(book, "products")
     items, _, _ = prepared(path, prices=path if is_given_twice else None)
     assert {key: item.price for key, item in items.items()} == {"a": 4.5, "b": 3}
+
+
+def test_a_fee_does_not_come_back_as_a_product_that_never_sold(prepared, saved):
+    log = saved("order,sku,description,price\n1,a,Jug,4\n1,s,Shipping,2\n2,a,Jug,4\n3,b,Mug,3\n")
+    catalog = saved("sku,name,price\na,Jug,4\nb,Mug,3\nc,Cup,2\ns,Shipping,2\n", "all.csv")
+    assert set(prepared(log, catalog=catalog)[0]) == {"a", "b", "c"}
