@@ -14,10 +14,10 @@ _MARK = rf"[,;|{LIST_SEPARATOR}]"
 
 def with_categories(table: Table, audit: Audit) -> Table:
     """`category` becomes the first of a cell's categories, and `categories` the further ones."""
-    if "category" not in table.columns or not table.rows["category"].str.contains(_MARK).any():
+    if "category" not in table.columns:
         return table
-    cells = table.rows["category"].unique().drop_nulls().sort().to_list()
-    alone = set(cells)
+    distinct = table.rows["category"].unique().drop_nulls()
+    cells, alone = sorted(distinct.filter(distinct.str.contains(_MARK))), set(distinct)
     split = {cell: parts for cell in cells if len(parts := _parts(cell, alone)) > 1}
     if not split:
         return table

@@ -4,7 +4,7 @@ import polars as pl
 
 from assort_stream.messages.fields import customer_key
 from assort_stream.offline.logs.audit import Audit, named
-from assort_stream.offline.platforms.vocabulary import pattern
+from assort_stream.offline.platforms.vocabulary import pattern, source
 from assort_stream.offline.tables.headers import words
 from assort_stream.offline.tables.numbers import BLANKS
 from assort_stream.offline.tables.reading import Reading
@@ -17,14 +17,17 @@ def customer_ids(table: Table, reading: Reading, audit: Audit) -> pl.Series | pl
     """Null for a guest. An e-mail address is in lower case."""
     if "customer" not in table.columns:
         return pl.lit(None, pl.String)
-    distinct, customer = table.rows["customer"].unique().drop_nulls(), pl.col("customer")
+    written, customer = table.rows["customer"], pl.col("customer")
+    counts = written.drop_nulls().value_counts()
+    distinct = counts["customer"]
     for problem, texts in spoiled_ids(distinct).items():
         table = audit.odd_cells(table, "customer", texts, problem, keep_rows=True)
     ids = whole_ids(table.rows["customer"], distinct)
     if len(cased := distinct.filter(distinct.str.contains("@") & distinct.str.contains(r"\p{Lu}"))):
         ids = ids.replace(cased, [*map(customer_key, cased)])
     rows = table.with_cells(ids).rows
-    counts = ids.drop_nulls().value_counts().sort("count", "customer", descending=True)
+    counts = counts if ids.equals(written) else ids.drop_nulls().value_counts()
+    counts = counts.sort("count", "customer", descending=True)
     blank = customer.str.to_lowercase().is_in(BLANKS)
     known = [*map(customer_key, reading.guests), *_guest_words(counts["customer"])]
     people = counts.filter(~blank & ~customer.is_in(known))
@@ -55,7 +58,7 @@ def named_as_guests(table: Table) -> list[str]:
 
 
 def _guest_words(ids: pl.Series) -> list[str]:
-    cells = ids.filter(ids.str.contains(f"(?i)^{pattern('placeholders', 'guest_cell').pattern}$"))
+    cells = ids.filter(ids.str.contains(f"(?i)^{source('placeholders', 'guest_cell')}$"))
     worded = ids.filter(~ids.str.contains(_CODED) & (ids.str.len_chars() < 40))
     guest = pattern("placeholders", "guest")
     return [*cells, *(each for each in worded if guest.fullmatch(" ".join(words(each))))]

@@ -2,7 +2,7 @@
 
 import re
 
-from assort_stream.offline.platforms.vocabulary import pattern
+from assort_stream.offline.platforms.vocabulary import pattern, source
 from assort_stream.offline.tables.headers import words
 
 _MEASURES = re.compile(r"[\d.,]+ ?(%|kg\b)|[$£€] ?[\d.,]+|(business|working) (?=days?)")
@@ -26,7 +26,7 @@ def is_fee(name: str, *, odd_code: bool = False) -> bool:
 
 
 def is_add_on(name: str) -> bool:
-    return bool(re.search(rf"\b{pattern('fees', 'add_on').pattern}\b", " ".join(words(name))))
+    return bool(re.search(rf"\b{source('fees', 'add_on')}\b", " ".join(words(name))))
 
 
 def _says_only_a_charge(parts: list[str]) -> bool:

@@ -5,7 +5,7 @@ import polars as pl
 from assort_stream.offline.logs.audit import Audit, named
 from assort_stream.offline.logs.columns import MONEY
 from assort_stream.offline.platforms.platform import ROLES
-from assort_stream.offline.platforms.vocabulary import pattern
+from assort_stream.offline.platforms.vocabulary import pattern, source
 from assort_stream.offline.tables.headers import plain
 from assort_stream.offline.tables.table import SPREADSHEET_ERROR, Table
 
@@ -77,7 +77,7 @@ def _settle_product(table: Table, audit: Audit) -> Table:
 def _placeholders(table: Table, role: str, audit: Audit) -> list[str]:
     """Cells that say "no id", and ids such as MISC or 0000 that several products share."""
     ids = table.rows[role].unique().drop_nulls()
-    blank = f"(?i)^{pattern('placeholders', 'no_id').pattern}$|{SPREADSHEET_ERROR}"
+    blank = f"(?i)^{source('placeholders', 'no_id')}$|{SPREADSHEET_ERROR}"
     found = ids.filter(ids.str.contains(blank)).to_list()
     suspects = ids.filter(ids.str.contains(r"^([^1-9]*|9{4,})$") & ~ids.is_in(found))
     if "name" not in table.columns or not 0 < len(suspects) <= len(ids) / 2:

@@ -71,8 +71,8 @@ class Platform(BaseModel):
 
     def fit(self, header: Row) -> int:
         """How many names the header is recognised by, or 0."""
-        keys = set(map(_key, header))
-        fitting = (names for names in self.recognise if keys.issuperset(map(_key, names)))
+        keys = _keys(tuple(header))
+        fitting = (names for names in self.recognise if keys >= _keys(names))
         return max(map(len, fitting), default=0)
 
     def columns_in(self, header: Row) -> dict[str, list[str]]:
@@ -188,6 +188,11 @@ def _faults(error: ValidationError) -> Iterator[str]:
         place = ".".join(str(part) for part in fault["loc"] if part != "[key]")
         is_unknown = fault["type"] == "extra_forbidden"
         yield f"{place}: {'no such setting' if is_unknown else fault['msg']}"
+
+
+@lru_cache(maxsize=256)
+def _keys(names: tuple[str, ...]) -> frozenset[str]:
+    return frozenset(map(_key, names))
 
 
 @lru_cache(maxsize=4_096)

@@ -30,16 +30,17 @@ def usual_names(role: str) -> str:
 
 @cache
 def pattern(file: str, name: str) -> re.Pattern[str]:
+    return re.compile(source(file, name))
+
+
+@cache
+def source(file: str, name: str) -> str:
     """An entry's alternatives as one pattern. <other> stands for another entry of its file."""
     entry = _file(file)[name]
-    parts = entry.split() if isinstance(entry, str) else entry
-    # Values are compared without accents, so words may be written with them.
-    joined = "|".join(
-        re.sub(r"[^\x00-\x7f]+", lambda run: "".join(words(run[0])), each) for each in parts
-    )
-    return re.compile(
-        re.sub(r"<(\w+)>", lambda other: pattern(file, other[1]).pattern, f"(?:{joined})")
-    )
+    joined = "|".join(entry.split() if isinstance(entry, str) else entry)
+    # Values are compared without accents, so the files may write words with them.
+    joined = re.sub(r"[^\W\x00-\x7f]+", lambda run: "".join(words(run[0])), joined)
+    return re.sub(r"<(\w+)>", lambda other: source(file, other[1]), f"(?:{joined})")
 
 
 def is_named(name: str, *roles: str) -> bool:

@@ -48,7 +48,8 @@ def open_file(path: Path, reading: Reading) -> File:
         content, encoding = content.removeprefix(codecs.BOM_UTF8), None
     text, guess = _recode(content, encoding, path.name)
     text = text.removeprefix(codecs.BOM_UTF8)  # a file saved twice can have two marks
-    if re.search(rb"\r[^\n]", text):  # every reader takes CRLF, but not an old Mac's lone CR
+    # Every reader takes CRLF, but not an old Mac's lone CR.
+    if b"\r" in text and re.search(rb"\r[^\n]", text):
         text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if not text or text.isspace():
         raise BadInput(f"{path.name} is empty")

@@ -195,8 +195,10 @@ def _trimmed(file: File, cells: pl.DataFrame) -> pl.DataFrame:
     if cells.width == 1:
         raise BadInput(f"{file.name} is empty")
     text = pl.exclude("row")
-    cells = cells.with_columns(text.str.strip_chars(_PADDING).replace("", None))
-    if file.kind != "text" or not file.content.isascii():
+    is_ascii = file.kind == "text" and file.content.isascii()
+    padding = None if is_ascii and b"\0" not in file.content else _PADDING  # None is much quicker
+    cells = cells.with_columns(text.str.strip_chars(padding).replace("", None))
+    if not is_ascii:
         cells = cells.with_columns(text.str.normalize("NFC"))
     return cells.filter(pl.any_horizontal(text.is_not_null()))
 
