@@ -18,7 +18,7 @@ import msgpack
 from assort_stream.messages.feedback import Purchase
 
 MOST_PURCHASES = 1_000  # that are kept for one customer
-_FULL_WEIGHT_ITEMS = 30  # the items of a larger order share the weight of so many
+FULL_WEIGHT_ITEMS = 100  # the items of a larger order share the weight of so many
 _MOST_AHEAD_SECONDS = 86_400  # more than any time zone explains
 
 
@@ -40,7 +40,7 @@ class TrendLines:
     def add_order(self, items: Iterable[str], time: float, buyer: "PurchaseRecord | None") -> None:
         """Add an order's lines, and note it in its buyer's record. A guest has no record."""
         distinct = list(dict.fromkeys(items))
-        weight = min(_FULL_WEIGHT_ITEMS / max(len(distinct), 1), 1.0)
+        weight = min(FULL_WEIGHT_ITEMS / max(len(distinct), 1), 1.0)
         self.order_times.append(time)
         latest = buyer.latest_of(distinct) if buyer else {}
         for item in distinct:

@@ -208,3 +208,22 @@ def test_ids_that_no_catalogue_lists_are_forgotten_once_faded():
     shop.order(["p19"], START + 1400 * DAY, times=3)
     assert len(shop.trend._recent._items) < 35_000
     assert shop.weights()["p19"] > 5 * WEIGHTS["p19"]
+
+
+def test_a_product_trends_in_all_its_sizes_and_most_in_those_that_sell():
+    sizes = [Item(id=item, price=10, group="tee") for item in ("p17", "p18", "p19", "xl")]
+    shop = Shop(items=sizes)
+    before = shop.weights()
+    assert before["xl"] == pytest.approx(WEIGHTS["p18"])  # the mean of the others
+    shop.order(["p19"], START + DAY, times=20)
+    after = shop.weights()
+    assert after["p19"] > after["p17"] > 3 * before["p17"]
+    assert after["xl"] / after["p17"] == pytest.approx(before["xl"] / before["p17"])
+
+
+def test_a_purchase_of_any_variant_raises_what_its_buyers_also_bought():
+    fit = FIT.model_copy(update={"also_bought": {"p1": {"p9": 8, "gone": 1}, "p5": {"p6": 4}}})
+    shop = Shop(fit, items=[Item(id=item, price=10, group="tee") for item in ("p1", "p2")])
+    raised = {i: w / WEIGHTS[i] for i, w in shop.weights(None, ["p2"]).items() if i in WEIGHTS}
+    assert {item for item, lift in raised.items() if lift != 1} == {"p2", "p9"}
+    assert raised["p9"] == pytest.approx(3)

@@ -12,7 +12,6 @@ Mask = NDArray[np.bool_]
 _SHOP_PRODUCTS = 3.0  # a category's mean is shrunk towards the shop's, as if by so many products
 _MOST_NEW = 0.5  # all new products together, over all the others
 _LEADERS = 10
-_LEAST_REPEAT = 0.03
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,6 +24,7 @@ class Baseline:
     product_shares: Floats
     is_new_product: Mask
     typical: float  # the share of the product that a typical purchase is of
+    leading: float  # a share that puts a product among the leaders
 
     @classmethod
     def of(
@@ -62,13 +62,12 @@ class Baseline:
             shares[new] = priors[negligible]
         totals = by_product(shares)
         typical = float(np.square(totals).sum() / (np.square(totals.sum()) or 1.0)) or 1.0
-        return cls(shares, new, products, totals, variants == 0, typical)
+        return cls(shares, new, products, totals, variants == 0, typical, _leading(totals))
 
-    def leading_share(self) -> float:
-        """Enough to put a product among the leaders."""
-        count = min(_LEADERS, len(self.product_shares))
-        leaders = np.partition(self.product_shares, -count)[-count:] if count else [0.0]
-        return max(2 * float(np.mean(leaders)), _LEAST_REPEAT)
+
+def _leading(shares: Floats) -> float:
+    sold = shares[shares > 0]
+    return 2 * float(np.sort(sold)[-_LEADERS:].mean()) if len(sold) else 0.0
 
 
 def _like_their_categories(

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from assort_stream.limits import MAX_NUMBER
 from assort_stream.messages.fit import Fit
 from assort_stream.models.trend.baseline import Baseline
-from assort_stream.models.trend.habits import follow_customer
+from assort_stream.models.trend.habits import AlsoBought, Terms, follow_customer
 from assort_stream.models.trend.recent import DAY, Sold
 from assort_stream.models.trend.shares import age_of_fit, item_shares
 from assort_stream.models.weights import NO_PURCHASES, Model, Segment, SparseWeights
@@ -26,14 +26,14 @@ class FollowedSegment(Segment):
     """A segment's weights, times the trend. It can stand wherever the loaded one does."""
 
     def __init__(
-        self, segment: Segment, baseline: Baseline, lifts: Floats | None, terms: Floats
+        self, segment: Segment, baseline: Baseline, lifts: Floats | None, terms: Terms
     ) -> None:
         """`lifts` is each item's share now over the baseline's; None if nothing has sold."""
         self.name, self.v0, self.fit = segment.name, segment.v0, segment.fit
         count, new = len(baseline.shares), baseline.new
         self.loaded = segment.vector(count)[:count]
-        self.terms = np.append(terms, total := float(self.loaded.sum()) or segment.v0)
-        self.terms[-2] *= total
+        total = float(self.loaded.sum()) or segment.v0
+        self.terms = np.array(terms._replace(total=total))
         self.newcomers = new = new[segment.unlisted(count)[new]]
         self._vector = self.loaded.copy() if lifts is None else self.loaded * lifts
         self._vector[new] = total * baseline.shares[new] * (1.0 if lifts is None else lifts[new])
@@ -55,10 +55,16 @@ class Following:
     """Nothing that it answers ever changes, so threads may share one."""
 
     def __init__(
-        self, fit: Fit, sold: Sold, baseline_of: Callable[[Segment], Baseline], shop: Segment | None
+        self,
+        fit: Fit,
+        sold: Sold,
+        also_bought: AlsoBought,
+        baseline_of: Callable[[Segment], Baseline],
+        shop: Segment | None,
     ) -> None:
         self.now = sold.now  # the shop's clock, in Unix seconds; -inf until it has started
         self._fit, self._sold, self._baseline_of = fit, sold, baseline_of
+        self._also_bought = also_bought
         self._shop = shop and self._moved(shop)
         self._followed: WeakKeyDictionary[Segment, FollowedSegment] = WeakKeyDictionary()
 
@@ -78,7 +84,7 @@ class Following:
         if len(customer.positions) or len(bought):
             positions, weights, growth = follow_customer(
                 customer.positions, customer.weights, bought, times,
-                segment.loaded, segment.followed, segment.terms,
+                segment.loaded, segment.followed, segment.terms, *self._also_bought,
             )  # fmt: skip
             # v₀ keeps its share of the customer's weight, as it does in the fit.
             v0 = min((customer.v0 or segment.v0) * growth, MAX_NUMBER)
@@ -114,19 +120,20 @@ class Following:
             followed = self._followed.setdefault(segment, made)
         return followed
 
-    def _moved(self, shop: Segment) -> tuple[Baseline, Floats | None, Floats]:
+    def _moved(self, shop: Segment) -> tuple[Baseline, Floats | None, Terms]:
         fit, sold, baseline, lifts = self._fit, self._sold, self._baseline_of(shop), None
         if len(sold.positions):
             lifts = item_shares(baseline, sold, fit)
             with np.errstate(invalid="ignore", divide="ignore"):
                 lifts /= baseline.shares
             lifts[baseline.shares == 0] = 1.0
-        terms = [
+        terms = Terms(
             -np.inf if fit.through is None else fit.through,
             sold.now,
             fit.repeat_half_life_days * DAY,
             fit.repeat_trend_power,
             0.5 ** (age_of_fit(fit, sold.now, sold.total) / fit.repeat_half_life_days),
-            baseline.leading_share() if fit.repeat is None else fit.repeat,
-        ]
-        return baseline, lifts, np.array(terms)
+            fit.repeat,
+            baseline.leading,
+        )
+        return baseline, lifts, terms

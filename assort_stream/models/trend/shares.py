@@ -24,9 +24,8 @@ _SIZE_STRENGTH = 10.0  # purchases that the split of a product among its variant
 
 def age_of_fit(fit: Fit, now: float, purchases: float) -> float:
     """In days. A gap with no orders does not count, so a fit outlasts one of any length."""
-    if fit.through is None or not fit.daily_purchases:
-        return 0.0
-    return min((now - fit.through) / DAY, _PACE * purchases / fit.daily_purchases)
+    by_volume = purchases / fit.daily_purchases if fit.daily_purchases else 0.0
+    return by_volume if fit.through is None else min((now - fit.through) / DAY, _PACE * by_volume)
 
 
 def item_shares(baseline: Baseline, sold: Sold, fit: Fit) -> Floats:

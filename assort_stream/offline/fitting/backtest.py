@@ -1,75 +1,147 @@
-"""Wind a log back: what the counts fit of an earlier day expected, beside what was then bought."""
+"""A quick replay of a fortnight of the log, to compare settings of the trend.
 
-from dataclasses import dataclass, replace
+It uses the worker's formula for the shop's shares, but it works on whole arrays and ranks by price
+times weight. `evaluate` is the slow, exact one.
+"""
+
+from functools import cache
 
 import numpy as np
-import polars as pl
 
-from assort_stream.offline.fitting.correction import Examples
-from assort_stream.offline.fitting.features import describe
-from assort_stream.offline.fitting.model import Numbers, numbers
-from assort_stream.offline.fitting.shrinkage import fit_sales
-from assort_stream.offline.sales import Sales
+from assort_stream.messages.fit import Fit
+from assort_stream.models.trend.baseline import Baseline
+from assort_stream.models.trend.habits import MOST_LIFT
+from assort_stream.models.trend.shares import product_shares
+from assort_stream.offline.fitting.forecast import Forecast
+from assort_stream.offline.fitting.history import History
+from assort_stream.offline.fitting.model import Floats, Numbers
 
-_PAIRS = 30_000  # about as many as are kept of those not bought again, and of those that were
+_MOST_BASKETS = 2_500
+_MOST_PURCHASES = 20_000
+_LEADERS = 40  # of the shop's products, enough to fill a shelf beside a customer's own
 
 
-@dataclass(frozen=True)
 class Backtest:
-    first_times: Examples  # a row for each item: its purchases by those who had never bought it
-    repeats: Examples  # a row for each item that a returning customer had bought
+    """The baskets of some days from `cut` on. In a large log, those of every few people."""
+
+    def __init__(self, history: History, cut: int, days: int, slots: int) -> None:
+        self.history, self.cut, self._slots = history, cut, slots
+        span = history.between(cut, cut + days)
+        # A guest is a person of their own.
+        person = np.where(history.customer < 0, -1 - history.basket, history.customer)[span]
+        baskets = len(np.unique(history.basket[span]))
+        step = max(baskets // _MOST_BASKETS, len(person) // _MOST_PURCHASES) + 1
+        rows = span.start + np.flatnonzero(person % step == 0)
+        _, first, basket = np.unique(history.basket[rows], return_index=True, return_inverse=True)
+        self.person = person[rows[first] - span.start]
+        self.customers = np.unique(self.person[self.person >= 0])
+        self._days, self._day = np.unique(history.day[rows[first]], return_inverse=True)
+        self._bought = np.sort(self._key(basket, history.product[rows]))
+        self._buyers = cache(
+            lambda half_life: [history.buyers(d, half_life, cut) for d in self._days]
+        )
+        first_sale = np.full(len(history.prices), history.today)
+        np.minimum.at(first_sale, history.product[span], history.day[span])
+        self._days_on_sale = self._days[:, None] - 1.0 - first_sale
+
+        # Each basket's customer's earlier purchases.
+        theirs = np.flatnonzero(np.isin(history.customer[: span.stop], self.customers))
+        basket, row = _join(self.person, history.customer[theirs])
+        row = theirs[row]
+        age = self._days[self._day[basket]] - history.day[row]
+        basket, row, age = basket[age > 0], row[age > 0], age[age > 0]
+        self._earlier = self._key(basket, history.product[row]), age, history.day[row] >= cut
+
+    def player(self, forecast: Forecast) -> "Player":
+        basket, row = _join(self.person, forecast.customer)
+        earlier, age, is_live = self._earlier
+        keys, entry = np.unique(
+            np.concatenate([earlier, self._key(basket, forecast.product[row])]), return_inverse=True
+        )
+        own, forecast_entry = np.split(entry, [len(earlier)])
+        added = np.bincount(forecast_entry, forecast.added[row], len(keys))
+        is_owned = np.bincount(own, minlength=len(keys)) > 0
+        return Player(self, forecast.shares, keys, added, is_owned, own[is_live], age[is_live])
+
+    def shop_shares(self, loaded: Floats, fit: Fit) -> tuple[Floats, Floats]:
+        """The shares that the trend starts from, and a row of shares for each day."""
+        history, is_new = self.history, self.history.launch >= self.cut
+        listed = np.where(history.launch < self._days.max(initial=0), history.prices, np.nan)
+        base = Baseline.of(
+            loaded, is_new, None, history.category.astype(np.int32), listed, fit.newcomer
+        )
+        slow, fast = self._buyers(fit.half_life_days), self._buyers(fit.burst_half_life_days)
+        rows = [
+            product_shares(
+                base.shares * (history.launch < day), is_new, base.typical, slow[n], fast[n],
+                self._days_on_sale[n], float(day - self.cut), fit,
+            )
+            for n, day in enumerate(self._days)
+        ]  # fmt: skip
+        return base.shares, np.array(rows).reshape(len(rows), len(loaded))
+
+    def _key(self, basket: Numbers, product: Numbers) -> Numbers:
+        return basket * len(self.history.prices) + product
 
 
-def backtest(sales: Sales, today: int, days: int, shrinkage: dict[str, float]) -> Backtest:
-    """Fit the purchases before `today`, and look at the `days` from then on."""
-    day, item_count = pl.col("day"), len(sales.items)
-    past = replace(sales, purchases=sales.purchases.filter(day < today))
-    counts, features = fit_sales(past, 0.5, shrinkage), describe(past, today)
-    buyer, bought = features.buyer, features.bought
-    on_sale = np.bincount(numbers(past.purchases["item"]), minlength=item_count) > 0
-    later = sales.purchases.filter(day >= today, day < today + days)
-    later = later.filter(on_sale[numbers(later["item"])])
-    item, customer, segment = (numbers(later[name]) for name in ("item", "customer", "segment"))
-    known = customer >= 0
+class Player:
+    """A backtest of one forecast. An entry is a basket, and a product with a weight of its own."""
 
-    # Each later purchase is one draw from its buyer's weights, among the items on sale by then.
-    weights, home = counts.weights * on_sale, numbers(sales.customers["segment"])
-    own, replaced = counts.overrides["weight"].to_numpy(), weights[home[buyer], bought]
-    total = weights.sum(axis=1)[home] + np.bincount(buyer, own - replaced, len(home))
-    draws = np.bincount(customer[known], minlength=len(home)) / total
-    by_guests = np.bincount(segment[~known], minlength=len(weights)) / weights.sum(axis=1)
-    by_segment = by_guests + np.bincount(home, draws, len(weights))
-    expected = (by_segment[:, None] * weights).sum(axis=0)
-    expected -= np.bincount(bought, draws[buyer] * replaced, item_count)
+    def __init__(
+        self, test: Backtest, shares: Floats, keys: Numbers, added: Floats,
+        is_owned: np.ndarray[tuple[int], np.dtype[np.bool_]], live: Numbers, live_age: Numbers,
+    ) -> None:  # fmt: skip
+        self._test, self._shares, self._keys, self._added = test, shares, keys, added
+        self._is_owned, self._live, self._live_age = is_owned, live, live_age
+        self._basket, self._product = np.divmod(keys, len(shares))
 
-    pairs, wanted = buyer * item_count + bought, customer * item_count + item
-    pair = np.searchsorted(pairs, wanted)
-    is_repeat = known & (np.append(pairs, -1)[pair] == wanted)
-    again = np.bincount(pair[is_repeat], minlength=len(pairs))
-    first_times = np.bincount(item[~is_repeat], minlength=item_count)
+    def revenue(self, fit: Fit, habit: float = 1.0) -> Floats:
+        """What each basket's two shelves catch together: for-you, and discover."""
+        test, basket, product = self._test, self._basket, self._product
+        prices, day = test.history.prices, test._day[basket]
+        loaded, shares = test.shop_shares(self._shares, fit)
+        now, half_life = shares[day, product], fit.repeat_half_life_days
+        lift = now / np.maximum(loaded[product], 1e-300)
+        damped = np.minimum(lift, MOST_LIFT) ** fit.repeat_trend_power
+        left = 0.5 ** ((test._days - test.cut) / half_life)[day]
+        live = np.bincount(self._live, 0.5 ** (self._live_age / half_life), len(now))
+        weights = (
+            now + np.minimum(self._added, 0) * lift + fit.repeat * live * np.minimum(damped, 1)
+        )
+        weights += habit * np.maximum(self._added, 0) * left * damped
 
-    items = np.flatnonzero(on_sale)
-    rows, stands_for = _sample(np.flatnonzero(draws[buyer]), again)
-    # Shelves are filled by price times weight, so an error on a dear item costs more.
-    prices = sales.items["price"].to_numpy()
-    importance = np.sqrt(np.clip(prices / (np.median(prices) or 1), 0.01, 100))
-    return Backtest(
-        Examples(
-            features.items[items], expected[items], first_times[items], importance[items], items
-        ),
-        Examples(
-            features.of_pairs(rows),
-            draws[buyer[rows]] * own[rows] * stands_for,
-            again[rows],
-            np.ones(len(rows)),
-            buyer[rows],
-        ),
-    )
+        takings, count = shares * prices, min(_LEADERS, len(prices))
+        leaders = np.argpartition(-takings, count - 1, axis=1)[:, :count][test._day]
+        others = test._key(np.arange(len(leaders))[:, None], leaders).ravel()
+        worth = takings[test._day[:, None], leaders].ravel()
+        free = ~_among(others, self._keys)
+        keys = np.concatenate([self._keys, others[free]])
+        worth = np.concatenate([weights * prices[product], worth[free]])
+        is_new = np.concatenate([~self._is_owned, free[free]])
+
+        # Greatest first within each basket, by one sort.
+        basket, product = np.divmod(keys, len(prices))
+        order = np.argsort(basket - worth / (2 * worth.max(initial=0) or 1))
+        basket, is_new = basket[order], is_new[order]
+        first, new_before = basket.searchsorted(np.arange(len(leaders))), is_new.cumsum() - is_new
+        first = first[basket]
+        shown = (np.arange(len(basket)) - first < test._slots).astype(np.int64)
+        shown += is_new & (new_before - new_before[first] < test._slots)
+        rows = np.flatnonzero(shown)
+        caught = (
+            shown[rows] * prices[product[order[rows]]] * _among(keys[order[rows]], test._bought)
+        )
+        return np.bincount(basket[rows], caught, len(leaders)).astype(np.float64)
 
 
-def _sample(rows: Numbers, again: Numbers) -> tuple[Numbers, Numbers]:
-    """Some of the rows, and how many each stands for. Few pairs are bought again, so more stay."""
-    rows = rows[:: np.count_nonzero(again) // _PAIRS + 1]
-    step = len(rows) // _PAIRS + 1
-    rows = rows[(again[rows] > 0) | (np.arange(len(rows)) % step == 0)]
-    return rows, np.where(again[rows] > 0, 1, step)
+def _among(values: Numbers, ordered: Numbers) -> np.ndarray[tuple[int], np.dtype[np.bool_]]:
+    return np.append(ordered, -1)[ordered.searchsorted(values)] == values
+
+
+def _join(left: Numbers, right: Numbers) -> tuple[Numbers, Numbers]:
+    """Every two places at which the arrays hold the same value."""
+    order = np.argsort(right, kind="stable")
+    first, end = (right[order].searchsorted(left + n) for n in (0, 1))
+    sizes = end - first
+    rows = np.arange(sizes.sum()) + (end - sizes.cumsum()).repeat(sizes)
+    return np.arange(len(left)).repeat(sizes), order[rows]

@@ -7,8 +7,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from assort_stream.offline.fitting.features import Matrix
-from assort_stream.offline.fitting.model import Floats, Numbers
+from assort_stream.offline.fitting.model import Floats, Matrix, Numbers
 
 _FACTORS = (1e-3, 1e2)
 
@@ -17,7 +16,7 @@ _FACTORS = (1e-3, 1e2)
 class Examples:
     features: Matrix
     expected: Floats
-    bought: Numbers
+    bought: Floats
     importance: Floats
     group: Numbers  # the rows of one customer, or of one item, are not independent
 
@@ -45,14 +44,14 @@ class Correction:
     gain: float = 0.0  # in log-likelihood, over all the examples
 
     def factors(self, features: Matrix) -> Floats:
-        if self.predict is None:
+        if self.predict is None or not len(features):
             return np.ones(len(features))
         with one_thread():
             factors: Floats = np.clip(self.predict(features), *_FACTORS, dtype=np.float64)
         return factors
 
 
-def likelihood_gains(bought: Numbers, expected: Floats, factors: Floats) -> Floats:
+def likelihood_gains(bought: Floats, expected: Floats, factors: Floats) -> Floats:
     """What each factor adds to the Poisson log-likelihood."""
     return bought * np.log(factors) - expected * (factors - 1)
 

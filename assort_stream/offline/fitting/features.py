@@ -1,114 +1,111 @@
-"""What a log says, on one day, about each item and about each item that a customer has bought.
+"""What a log says, on one day, about each product and about each that a customer has bought.
 
 Most features are ratios, so that they mean the same on the earlier days that are learned from.
 """
 
-from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from assort_stream.offline.fitting.model import Floats, Numbers, cells, decay, numbers
-from assort_stream.offline.sales import Sales
+from assort_stream.offline.fitting.history import History
+from assort_stream.offline.fitting.model import Floats, Matrix, Numbers, decay
 
-Matrix = NDArray[np.float32]  # a row for each thing described, and a column for each feature
-
-_ITEM_HALF_LIVES = (1, 3, 7, 30)  # in days
+_HALF_LIVES = (1, 3, 7, 30, 120)  # of a product's buyers, in days
 _CUSTOMER_HALF_LIVES = (7, 30, 120)
 
 
-@dataclass(frozen=True)
 class Features:
-    """A pair is a customer and an item that they bought, in the order of a counts fit's."""
+    """As of the morning of `today`."""
 
-    items: Matrix
-    customers: Matrix
-    pairs: Matrix
-    buyer: Numbers  # of each pair
-    bought: Numbers  # of each pair
-    idle_days: Numbers  # since each item last sold
+    def __init__(self, history: History, today: int) -> None:
+        self.history, self.today = history, today
+        self._rows = history.between(0, today)
+        self.on_sale = history.launch < today
+        # Each half-life's shares of buyers, and last an even spread.
+        buyers = [history.buyers(today, days) for days in _HALF_LIVES]
+        self.shares = np.array([each / each.sum() for each in [*buyers, self.on_sale]])
+        self._recent_buyers = buyers[2]
 
-    def of_pairs(self, rows: Numbers) -> Matrix:
-        """With the customer's and the item's columns, which are too large to repeat for all."""
-        return np.hstack(
-            [self.pairs[rows], self.customers[self.buyer[rows]], self.items[self.bought[rows]]]
+    @cached_property
+    def idle_days(self) -> Numbers:
+        """Since each product last sold."""
+        past, latest = self.history, np.zeros(len(self.on_sale), np.int64)
+        np.maximum.at(latest, past.product[self._rows], past.day[self._rows])
+        return self.today - latest
+
+    def of_products(self, expected: Floats) -> Matrix:
+        """`expected` is each product's share before any correction."""
+        past, rows, count = self.history, self._rows, len(self.on_sale)
+        product, category = past.product[rows], past.category
+        sold = np.bincount(product, minlength=count) + 0.5
+        pairs, came_back = self._pairs
+        bought, fast, slow = past.bought[pairs], self.shares[2], self.shares[4]
+        of_category = (np.bincount(category, fast) + 1e-9) / (np.bincount(category, slow) + 1e-9)
+        return _matrix(
+            past.prices,
+            self.idle_days,
+            np.maximum(self.today - past.launch, 0),
+            expected,
+            self._recent_buyers,
+            *(self.shares[:-1] / np.maximum(expected, 1e-12)),
+            of_category[category],
+            np.bincount(product, 1 / past.basket_size[rows], count) / sold,
+            np.bincount(product, past.customer[rows] < 0, count) / sold,
+            np.bincount(bought, minlength=count),
+            _lift(bought, came_back, count),
+            _lift(category[bought], came_back, count)[category],
         )
 
+    def of_pairs(self, pairs: Numbers) -> Matrix:
+        """These pairs must be sorted, and be all that their customers had by today."""
+        past, size = self.history, len(pairs)
+        place = np.full(len(past.buyer) + 1, -1)
+        place[pairs] = np.arange(size)
+        rows = np.flatnonzero(place[past.pair[self._rows]] >= 0)
+        pair, age = place[past.pair[rows]], self.today - past.day[rows]
+        part, bought = 1 / past.basket_size[rows], past.bought[pairs]
+        _, buyer = np.unique(past.buyer[pairs], return_inverse=True)
 
-def describe(sales: Sales, today: int) -> Features:
-    """`sales` holds only purchases before `today`."""
-    basket, item, customer, day = (
-        numbers(sales.purchases[name]) for name in ("basket", "item", "customer", "day")
-    )
-    age, item_count, customer_count = today - day, len(sales.items), len(sales.customers)
-    part = 1 / np.bincount(basket)[basket]  # of its basket, so that these add up to baskets
-    category = numbers(sales.items["category"].fill_null("").rank("dense")) - 1
-    known = customer >= 0
-    buyer, bought, pair = cells(customer[known], item[known], item_count)
-    newest, oldest = _newest_and_oldest(pair, age[known], len(buyer))
-    came_back = oldest > newest  # several orders on one day are no sign of a habit
+        def of_buyer(values: Any) -> Floats:
+            return np.bincount(buyer, values)[buyer]
 
-    sold = np.bincount(item, minlength=item_count) + 0.5
-    idle_days, _ = _newest_and_oldest(item, age, item_count)
-    items = [
-        sales.items["price"].to_numpy(),
-        idle_days,
-        *_trends(item, age, sold / sold.sum(), category),
-        np.bincount(item, part, item_count) / sold,
-        np.bincount(item, ~known, item_count) / sold,
-        np.bincount(bought, minlength=item_count),
-        _lift(bought, came_back, item_count),
-        _lift(category[bought], came_back, item_count)[category],
-    ]
+        def lately(faded: Floats) -> Floats:
+            return of_buyer(np.bincount(pair, faded * part, size))
 
-    customer, age, part = customer[known], age[known], part[known]
-    purchases = np.bincount(customer, minlength=customer_count)
-    baskets = np.bincount(customer, part, customer_count)
-    absent_days, _ = _newest_and_oldest(customer, age, customer_count)
-    customers = [
-        baskets,
-        purchases / np.maximum(baskets, 1),
-        absent_days,
-        _lift(buyer, came_back, customer_count),
-        np.bincount(buyer, minlength=customer_count) / np.maximum(purchases, 1),
-    ]
+        count, newest = np.bincount(pair, minlength=size), np.full(size, self.today)
+        np.minimum.at(newest, pair, age)
+        oldest, absent = self.today - past.first_day[pairs], np.full(size, self.today)
+        np.minimum.at(absent, buyer, newest)
+        in_baskets = np.bincount(pair, part, size)  # these add up to baskets
+        baskets, purchases, distinct = of_buyer(in_baskets), of_buyer(count), of_buyer(None)
+        _, aisle = np.unique(buyer * len(past.prices) + past.category[bought], return_inverse=True)
+        in_category = np.bincount(aisle, count)[aisle]
+        faded = [decay(age, half_life) for half_life in _CUSTOMER_HALF_LIVES]
+        return _matrix(
+            count,
+            newest,
+            newest - absent[buyer],
+            (oldest - newest) / np.maximum(count - 1, 1),
+            count / baskets,
+            count / in_category,
+            in_category / purchases,
+            in_baskets / count,
+            *(np.bincount(pair, each, size) / (lately(each) + 0.5) for each in faded),
+            baskets,
+            purchases / baskets,
+            absent[buyer],
+            (of_buyer(oldest > newest) + 1)
+            / (distinct * self._pairs[1].sum() / max(len(self._pairs[1]), 1) + 1),
+            distinct / purchases,
+        )
 
-    count = np.bincount(pair)
-    _, _, aisle = cells(buyer, category[bought], item_count)
-    in_category = np.bincount(aisle, count)[aisle]
-    pairs = [
-        count,
-        newest,
-        newest - absent_days[buyer],
-        (oldest - newest) / np.maximum(count - 1, 1),
-        count / baskets[buyer],
-        count / in_category,
-        count / sold[bought],
-        in_category / purchases[buyer],
-        np.bincount(pair, part) / count,
-    ]
-    for half_life in _CUSTOMER_HALF_LIVES:
-        weight = decay(age, half_life)
-        recent_baskets = np.bincount(customer, weight * part)[buyer]
-        pairs.append(np.bincount(pair, weight) / (recent_baskets + 0.5))
-    return Features(_matrix(items), _matrix(customers), _matrix(pairs), buyer, bought, idle_days)
-
-
-def _trends(item: Numbers, age: Numbers, share: Floats, category: Numbers) -> list[Floats]:
-    """Each item's share of all purchases, and how recent shares compare with that."""
-    sold = {days: np.bincount(item, decay(age, days), len(share)) for days in _ITEM_HALF_LIVES}
-    recent: dict[int, Floats] = {days: counts / counts.sum() for days, counts in sold.items()}
-    of_category = np.bincount(category, recent[7]) / np.bincount(category, share)
-    return [share, recent[7], of_category[category], *(each / share for each in recent.values())]
-
-
-def _newest_and_oldest(group: Numbers, age: Numbers, size: int) -> tuple[Numbers, Numbers]:
-    """The days since each group's last purchase, and since its first."""
-    newest, oldest = np.full(size, age.max(initial=0)), np.zeros(size, np.int64)
-    np.minimum.at(newest, group, age)
-    np.maximum.at(oldest, group, age)
-    return newest, oldest
+    @cached_property
+    def _pairs(self) -> tuple[Numbers, NDArray[np.bool_]]:
+        """Those so far, and which were bought on a second day: one day's orders are no habit."""
+        pairs = np.flatnonzero(self.history.first_day < self.today)
+        return pairs, self.history.second_day[pairs] < self.today
 
 
 def _lift(group: Numbers, happened: NDArray[np.bool_], size: int) -> Floats:
@@ -118,5 +115,5 @@ def _lift(group: Numbers, happened: NDArray[np.bool_], size: int) -> Floats:
     return lift
 
 
-def _matrix(columns: list[Any]) -> Matrix:
+def _matrix(*columns: Any) -> Matrix:
     return np.stack(columns, axis=1, dtype=np.float32)

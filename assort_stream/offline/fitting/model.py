@@ -6,8 +6,11 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from assort_stream.messages.fit import Fit
+
 Floats = NDArray[np.float64]
 Numbers = NDArray[np.int64]
+Matrix = NDArray[np.float32]  # a row for each thing described, and a column for each feature
 
 NO_RELATED = pl.DataFrame(schema={"anchor": pl.Int64, "item": pl.Int64, "weight": pl.Float64})
 
@@ -17,11 +20,12 @@ class FittedModel:
     no_purchase: float  # v₀ of every segment
     segments: list[str]
     weights: Floats  # [segment, item]; the first row is the whole shop's, and adds up to 1
-    customers: pl.DataFrame  # id, segment, v0
+    customers: pl.DataFrame  # id, segment, v0; and sizes, where the shop has them
     overrides: pl.DataFrame  # customer, item, weight: what replaces the segment's; sorted
     shrinkage: dict[str, float]  # for each level, the strength of the pull to the one above
     # anchor, item, weight: what an anchor in the cart adds to an item's weight; sorted
     related: pl.DataFrame = field(default_factory=NO_RELATED.clone)
+    fit: Fit | None = None
 
 
 def cells(groups: Numbers, items: Numbers, item_count: int) -> tuple[Numbers, Numbers, Numbers]:

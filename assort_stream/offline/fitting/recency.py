@@ -1,110 +1,94 @@
-"""Correct the counts fit for recency, habit, and what is selling now.
+"""The fit of a dated log: a forecast by product, and the settings under which it follows orders."""
 
-The log's last weeks tell by what factors the counts fit is off: for an item among those who never
-bought it, and for an item that a customer has bought. The factors for the log's last day then
-multiply its counts fit. A day here is a day with sales, so that a closed shop or a mistyped year
-leaves no gap.
-"""
-
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 
-from assort_stream.offline.fitting.backtest import backtest
-from assort_stream.offline.fitting.correction import Correction, Examples
-from assort_stream.offline.fitting.features import describe
-from assort_stream.offline.fitting.model import FittedModel, Floats, Numbers, numbers
-from assort_stream.offline.fitting.regression import learn_regression
-from assort_stream.offline.fitting.trees import learn_trees
+from assort_stream.offline.fitting.correction import one_thread
+from assort_stream.offline.fitting.forecast import Forecast, Forecaster
+from assort_stream.offline.fitting.history import History
+from assort_stream.offline.fitting.model import FittedModel, Floats, numbers
+from assort_stream.offline.fitting.tuning import Rule, tune
+from assort_stream.offline.options import Options
 from assort_stream.offline.sales import Sales
 
-_WEEK = 7
-_SMALL_LOG = 150_000  # purchases
-_BACKTESTS, _BACKTESTS_OF_A_SMALL_LOG = 8, 16
-_BLOCK = 100_000  # pairs predicted at once
-# A promotion or a season can end without notice, so an item that still sells keeps this share of
-# its weight in the counts fit.
-_HEDGE = 0.2
-_DISCOUNTS = (0.6, 0.7, 0.8, 0.9)
-_PRICE_POWER = 0.15
+_NEVER_SOLD = 0.3  # such a product's share, over the mean
+_ALL_NEVER_SOLD = 0.1  # the most that they have together
+_VISITORS_FOR_A_SALE = 10  # from a shelf, unless --no-purchase-share says otherwise
 
 
-def fit_recency(sales: Sales, counts: FittedModel) -> FittedModel | None:
-    """None if the log is too small, or too steady, for any correction to predict it better."""
-    purchases = sales.purchases.with_columns(pl.col("day").rank("dense").cast(pl.Int32) - 1)
-    sales, today = replace(sales, purchases=purchases), int(numbers(purchases["day"]).max()) + 1
-    days = min(_WEEK, max(today // 4, 1))
-    small = len(purchases) <= _SMALL_LOG
-    most = _BACKTESTS_OF_A_SMALL_LOG if small else _BACKTESTS
-    stops = range(today - days, days - 1, -days)[:most]
-    if not stops:
-        return None
-    backtests = [backtest(sales, stop, days, counts.shrinkage) for stop in stops]
-    first_times = _learn([each.first_times for each in backtests], small)
-    repeats = _learn([each.repeats for each in backtests], small)
-    if not (first_times.gain or repeats.gain):
-        return None
-    seen = sum(each.first_times.bought.sum() + each.repeats.bought.sum() for each in backtests)
-    gain = (first_times.gain + repeats.gain) / seen
-    del backtests
+@dataclass(frozen=True)
+class RecencyFit:
+    model: FittedModel
+    also_bought: pl.DataFrame  # anchor, item, part
+    rule: Rule | None  # the simple rule that the model is, where that won the backtest
 
-    features = describe(sales, today)
-    buyer, bought = features.buyer, features.bought
-    factors = first_times.factors(features.items)
-    factors += _HEDGE * (features.idle_days <= 2 * _WEEK) * (1 - factors)
-    tilt = _price_tilt(sales.items["price"].to_numpy(), counts.weights[0], gain)
-    weights = counts.weights * factors * tilt
+
+def fit_recency(sales: Sales, counts: FittedModel, options: Options) -> RecencyFit:
+    """`sales` has an item for each product. Segments differ from the shop as in `counts`."""
+    history = History.of(sales)
+    today, everyone = history.today, np.arange(history.customers)
+    with one_thread():
+        forecaster = Forecaster.learn(history)
+        tuning = tune(history, forecaster, options.shelf_size)
+        forecaster = replace(forecaster, mornings={})
+        morning = forecaster.morning(history, today)
+        if tuning.rule:
+            forecast = tuning.rule.forecast(history, today, everyone)
+        else:
+            forecast = forecaster.forecast(morning, everyone)
+        anchor, other, lift = morning.affinity.also_bought()
+    added = np.where(forecast.added > 0, tuning.habit, 1) * forecast.added
+    forecast = replace(forecast, added=added)
+    model = _model(forecast, counts)
+    if options.no_purchase_share is None:
+        model = _with_few_sales(model, history.prices, options.shelf_size)
+    pairs = pl.DataFrame({"anchor": anchor, "item": other, "part": forecaster.taste * lift})
+    fit = tuning.fit(history, today, forecaster.repeat)
+    return RecencyFit(replace(model, fit=fit), pairs.filter(pl.col("part") > 0), tuning.rule)
+
+
+def _model(forecast: Forecast, counts: FittedModel) -> FittedModel:
+    shares = forecast.shares
+    unsold = shares == 0
+    least = min(_NEVER_SOLD / (~unsold).sum(), _ALL_NEVER_SOLD / max(unsold.sum(), 1))
+    weights = np.where(unsold, least, shares) * counts.weights / counts.weights[0]
     weights /= weights.sum(axis=1, keepdims=True)
-    blocks = np.array_split(np.arange(len(buyer)), len(buyer) // _BLOCK + 1)
-    factors = np.concatenate([repeats.factors(features.of_pairs(rows)) for rows in blocks])
-    own = counts.overrides["weight"].to_numpy() * factors * tilt[bought]
-
-    replaced = weights[numbers(counts.customers["segment"])[buyer], bought]
-    untried, tried = np.maximum(1 - np.bincount(buyer, replaced), 0), np.bincount(buyer, own)
-    # A record cannot scale its segment's weights down, so it scales its own weights and v₀ up.
-    discount = _discount(untried / (untried + tried), np.bincount(buyer), gain)
+    customer, product, added = forecast.customer, forecast.product, forecast.added
+    shared = weights[numbers(counts.customers["segment"])[customer], product]
+    own = np.where(added > 0, shared + added, shared * (1 + added / shares[product]))
+    # A customer's v₀ grows with their weights, so that everyone has the same no-purchase share.
+    total = 1 + np.bincount(customer, own - shared, len(counts.customers))
+    overrides = pl.DataFrame({"customer": customer, "item": product, "weight": own})
     return replace(
         counts,
         weights=weights,
-        customers=counts.customers.with_columns(
-            v0=counts.no_purchase * (untried + tried / discount)
-        ),
-        overrides=counts.overrides.with_columns(weight=own / discount),
+        customers=counts.customers.with_columns(v0=pl.Series(counts.no_purchase * total)),
+        overrides=overrides.sort("customer", "item"),
     )
 
 
-def _learn(parts: list[Examples], small: bool) -> Correction:
-    """Trees if the log is large and they predict it better, or else the plain regression."""
-    examples = Examples.joined(parts)
-    if not small and (trees := learn_trees(examples)).gain:
-        return trees
-    return learn_regression(examples)
+def _with_few_sales(model: FittedModel, prices: Floats, slots: int) -> FittedModel:
+    """Raise v₀ where a shelf would otherwise sell to more visitors than real shelves do.
 
-
-def _price_tilt(prices: Floats, shares: Floats, gain: float) -> Floats:
-    """Factors that favour cheap items a little, and leave the total weight as it is.
-
-    The MNL takes a visit to buy one item, so its optimum drops a cheap item that would take sales
-    from dear ones. Real baskets hold both. Like the discount, this may use up a quarter of the
-    gain in log-likelihood: it costs about power² × the variance of the log-prices / 2.
+    The MNL takes a visit to buy one product. Where a shelf holds much of the weight, as in a small
+    shop, its optimum drops cheap best sellers lest they take sales from dear products. Real baskets
+    hold both.
     """
-    typical = (shares * prices).sum() or 1
-    logs = np.log(np.clip(prices / typical, 0.01, 100))
-    variance = (shares * np.square(logs - (shares * logs).sum())).sum()
-    tilt: Floats = np.exp(-logs * min(_PRICE_POWER, np.sqrt(gain / 2 / max(variance, 1e-9))))
-    return tilt / float((shares * tilt).sum())
-
-
-def _discount(untried_share: Floats, activity: Numbers, gain: float) -> float:
-    """The factor on the items that a customer has never bought.
-
-    Those that reach a shelf are the highest of thousands of noisy forecasts, and so too high.
-    Discounting them all earns more in replay but costs log-likelihood, and may use up a quarter of
-    what the corrections gained.
-    """
-    for discount in _DISCOUNTS:
-        cost = np.log1p((discount - 1) * untried_share) - untried_share * np.log(discount)
-        if np.average(cost, weights=activity) <= gain / 4:
-            return discount
-    return 1.0
+    shop, own = model.weights[0], model.overrides
+    on_shelf = float(shop[np.argsort(-shop * prices, kind="stable")[:slots]].sum())
+    if len(own):
+        own = own.with_columns(worth=own["weight"] * prices[numbers(own["item"])])
+        best = own.filter(
+            pl.col("worth").rank("ordinal", descending=True).over("customer") <= slots
+        )
+        totals = model.customers["v0"].to_numpy() / model.no_purchase
+        sums = np.bincount(numbers(best["customer"]), best["weight"].to_numpy(), len(totals))
+        on_shelf = max(on_shelf, float((sums / totals).mean()))
+    wanted = (_VISITORS_FOR_A_SALE - 1) * on_shelf
+    share = round(wanted / (1 + wanted), 2)
+    if (factor := share / (1 - share) / model.no_purchase) <= 1:
+        return model
+    customers = model.customers.with_columns(pl.col("v0") * factor)
+    return replace(model, no_purchase=share / (1 - share), customers=customers)

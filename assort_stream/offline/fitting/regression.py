@@ -11,8 +11,7 @@ from assort_stream.offline.fitting.correction import (
     likelihood_gains,
     one_thread,
 )
-from assort_stream.offline.fitting.features import Matrix
-from assort_stream.offline.fitting.model import Floats
+from assort_stream.offline.fitting.model import Floats, Matrix
 
 _FEWEST_PURCHASES = 100
 _MOST_ROWS = 150_000

@@ -15,10 +15,7 @@ _STRENGTHS = np.geomspace(1e7, 1, 43)  # strongest first, so that it wins where 
 _PURCHASES_SCORED = 100_000
 
 
-def fit_sales(
-    sales: Sales, no_purchase_share: float, shrinkage: dict[str, float] | None = None
-) -> FittedModel:
-    """The strengths in `shrinkage` are taken as they are, which saves choosing them."""
+def fit_sales(sales: Sales, no_purchase_share: float) -> FittedModel:
     basket, item, customer, segment = (
         numbers(sales.purchases[name]) for name in ("basket", "item", "customer", "segment")
     )
@@ -44,25 +41,25 @@ def fit_sales(
     }
     strength = {}
     for level, (rows, count, total) in levels.items():
-        choices = np.array([shrinkage[level]]) if shrinkage and level in shrinkage else _STRENGTHS
         strength[level], chance[rows] = _best_blend(
-            count[rows] - 1, (total - size)[rows], chance[rows], choices
+            count[rows] - 1, (total - size)[rows], chance[rows]
         )
 
-    shop = _blend(by_item, len(basket), 1 / item_count, strength["shop"])
-    weights = _blend(by_segment, segment_total[:, None], shop, strength["segment"])
+    known = owner > 0
+    buyer, bought = owner[known] - 1, owned[known]
+    home = numbers(sales.customers["segment"])[buyer]
+    np.subtract.at(by_segment, (home, bought), _excess(bought, by_cell[known]))
+    shop = _blend(by_segment.sum(axis=0), by_segment.sum(), 1 / item_count, strength["shop"])
+    weights = _blend(by_segment, by_segment.sum(axis=1)[:, None], shop, strength["segment"])
     weights[0] = shop
     # A customer's weights and v₀ are all scaled by (purchases + strength) / strength. That changes
     # no probability, and leaves the items that they never bought at their segment's weight.
     no_purchase, pull = no_purchase_share / (1 - no_purchase_share), strength["customer"]
-    known = owner > 0
-    buyer, bought = owner[known] - 1, owned[known]
-    home = numbers(sales.customers["segment"])[buyer]
     return FittedModel(
         no_purchase,
         sales.segments,
         weights,
-        sales.customers.with_columns(v0=no_purchase * (1 + owner_total[1:] / pull)),
+        sales.customers.with_columns(v0=pl.Series(no_purchase * (1 + owner_total[1:] / pull))),
         pl.DataFrame(
             {
                 "customer": buyer,
@@ -74,14 +71,23 @@ def fit_sales(
     )
 
 
+def _excess(item: Numbers, purchases: Numbers) -> Numbers:
+    """By how much each buyer bought an item more often than its third-best buyer did, or once.
+
+    That much counts for them alone, so that a wholesale account does not set everybody's shelf.
+    """
+    order = np.lexsort((-purchases, item))
+    third = item[order].searchsorted(item) + 2
+    items, counts = np.append(item[order], [-1, -1]), np.append(purchases[order], [1, 1])
+    return np.maximum(purchases - np.where(items[third] == item, counts[third], 1), 0)
+
+
 def _blend(count: Numbers, total: Numbers | int, above: Floats | float, strength: float) -> Floats:
     return (count + strength * above) / (total + strength)
 
 
-def _best_blend(
-    count: Numbers, total: Numbers, above: Floats, choices: Floats
-) -> tuple[float, Floats]:
+def _best_blend(count: Numbers, total: Numbers, above: Floats) -> tuple[float, Floats]:
     """The strength under which the held-out purchases are likeliest, and their chances."""
-    scores = np.array([np.log(_blend(count, total, above, each)).sum() for each in choices])
-    best = float(choices[np.argmax(scores >= scores.max() - 1e-6)])
+    scores = np.array([np.log(_blend(count, total, above, each)).sum() for each in _STRENGTHS])
+    best = float(_STRENGTHS[np.argmax(scores >= scores.max() - 1e-6)])
     return best, _blend(count, total, above, best)

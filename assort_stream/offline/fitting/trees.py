@@ -8,7 +8,7 @@ from assort_stream.offline.fitting.correction import (
     likelihood_gains,
     one_thread,
 )
-from assort_stream.offline.fitting.features import Matrix
+from assort_stream.offline.fitting.model import Matrix
 
 _FEWEST_PURCHASES = 200
 _FOLDS = 6  # one group in this many is kept from the trees, to judge them
