@@ -45,11 +45,11 @@ class Market:
 
     def optima(self) -> Floats:
         """The best revenue under `mnl`, for each draw's visits."""
-        best = [best_top_items(self.prices, truth, 1.0, SLOTS)[0] for truth in self.truths]
+        best = [best_top_items(self.prices, truth, 1.0, SLOTS, 0.0)[0] for truth in self.truths]
         return np.repeat(best, self.visits // VISITS_PER_DRAW // len(best))
 
     def shelf_for(self, weights: Floats) -> list[int]:
-        shelf = best_top_items(self.prices, weights, 1.0, SLOTS)[1]
+        shelf = best_top_items(self.prices, weights, 1.0, SLOTS, 0.0)[1]
         return sorted(shelf, key=lambda item: -self.prices[item] * weights[item])
 
     def fixed(self, behaviour: Behaviour, weights: Floats) -> Floats:
@@ -66,7 +66,9 @@ class Market:
         counts = np.zeros((3, len(ids) + 1))  # bought, exposure and shown; the last is for nothing
         names = [*ids, NOTHING]
         for step, visit in enumerate(range(0, self.visits, VISITS_PER_DRAW), 1):
-            shelf = best_top_items(self.prices, self.loaded * posterior.draw(random), 1.0, SLOTS)[1]
+            shelf = best_top_items(
+                self.prices, self.loaded * posterior.draw(random), 1.0, SLOTS, 0.0
+            )[1]
             means = self.loaded * posterior.means
             shelf.sort(key=(-self.prices * means).__getitem__)
             bought, rows = behaviour(shelf, visit), [*shelf, -1]

@@ -8,7 +8,9 @@ from typer import Option
 from assort_stream.cli import extras
 from assort_stream.cli.options import with_flags
 from assort_stream.cli.prepare import (
+    Catalog,
     Fit,
+    Groups,
     Kind,
     Log,
     MaxSize,
@@ -18,6 +20,7 @@ from assort_stream.cli.prepare import (
     Segments,
     Share,
     ShelfSize,
+    ShopUrl,
 )
 from assort_stream.cli.reading import log_reading, print_audit
 from assort_stream.cli.steps import say, show_progress, tidy_on_sigterm
@@ -47,13 +50,16 @@ def evaluate(
     segment: Segments = None,
     no_purchase_share: Share = Options.no_purchase_share,
     prices: Prices = None,
+    catalog: Catalog = None,
+    shop_url: ShopUrl = None,
+    groups: Groups = Options.groups,
 ) -> None:
-    """Replay a log's latest days against simple rules, and write an HTML report."""
+    """Replay a log's latest days against always-current rules, and write an HTML report."""
     extras.require("offline")
     from assort_stream.offline.evaluation.evaluate import evaluate
     from assort_stream.offline.evaluation.report import write_report
 
-    if out.is_dir() or out.resolve() in (log.resolve(), prices and prices.resolve()):
+    if out.is_dir() or out.resolve() in [file.resolve() for file in (log, prices, catalog) if file]:
         raise BadInput(f"--out {out} is a folder or an input: give a file, such as report.html")
     options = Options(
         min_support=min_support,
@@ -65,6 +71,9 @@ def evaluate(
         fit=fit,
         shelf_size=shelf_size,
         prices=prices,
+        catalog=catalog,
+        shop_url=shop_url,
+        groups=groups,
         reading=reading,
     )
     with tidy_on_sigterm(), show_progress() as progress:
@@ -80,20 +89,20 @@ def evaluate(
 
 
 def _print_replay(evaluation: "Evaluation") -> None:
-    from assort_stream.offline.evaluation.replay import NO_UPLIFT
+    from assort_stream.offline.evaluation.audiences import NO_UPLIFT
     from assort_stream.offline.tables.dates import day_name
 
     for line in [*evaluation.replay.verdict(), *evaluation.warnings, NO_UPLIFT, ""]:
         say(line)
     since = day_name(evaluation.split.first_held_out_day)
-    say(f"Revenue that for-you caught in the baskets from {since} on, with 95 % intervals:")
+    say(f"Revenue caught from {since} on, with orders followed day by day, and 95 % intervals:")
     header, rows = evaluation.replay.table()
     for row in [header, *rows]:
-        say("  {:<33} {:>7}  {:<22} {}".format(*row))
+        say("  {:<22} {:>7}  {:<22} {}".format(*row))
     say(f"A guest with a cart, over the same guest without: {evaluation.replay.cart_lift}")
     say("Most often shown:")
     for shown in evaluation.most_shown[:5]:
-        say(f"  {shown.shelves:>4.0%}  {evaluation.split.earlier.label(shown.item)}")
+        say(f"  {shown.shelves:>4.0%}  {evaluation.split.whole.label(shown.item)}")
 
 
 def _print_models(evaluation: "Evaluation") -> None:

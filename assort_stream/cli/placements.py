@@ -12,7 +12,8 @@ from assort_stream.errors import BadInput
 from assort_stream.settings import Connection
 
 _NOTHING, _FIXED = "@nothing", "@fixed"
-Switch, Texts = bool | None, list[str] | None
+Switch = bool | None
+Texts = list[str] | None
 
 
 def _option(panel: str, help: str, metavar: str | None = None) -> Any:

@@ -10,7 +10,7 @@ from assort_stream.messages.updates import Update, update_of
 from assort_stream.offline.json_lines import joined, optional, quoted
 
 BUNDLE_SIZE = 4  # of a bundle that was not mined: the product, and what goes with it
-_DISCOVER_SKIPS_DAYS = 365
+DISCOVER_SKIPS_DAYS = 365
 
 
 def ready_updates(items: pl.DataFrame, shelf_size: int) -> list[Update]:
@@ -29,7 +29,7 @@ def ready_placements(shelf_size: int, *, has_variants: bool) -> list[dict[str, A
     shelf = {"capacity": {"max_items": shelf_size, "fill": True}, **by_group}
     placements = {
         "for-you": {**shelf, "follow_orders": True},
-        "discover": {**shelf, "follow_orders": True, "skip_bought_days": _DISCOVER_SKIPS_DAYS},
+        "discover": {**shelf, "follow_orders": True, "skip_bought_days": DISCOVER_SKIPS_DAYS},
         "similar": {**shelf, "similar": True},
         "bundle": {
             "collection": "default",

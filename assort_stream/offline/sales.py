@@ -44,6 +44,13 @@ class Sales:
     def has_variants(self) -> bool:
         return self.items["group"].null_count() < len(self.items)
 
+    @property
+    def calendar_shift(self) -> float:
+        """Seconds to add to the times. A log whose days are only counted ends today."""
+        if self.through is None or self.through >= 0:
+            return 0.0
+        return time.time() // _DAY * _DAY - self.through
+
     def leading_variants(self) -> NDArray[np.int32]:
         """For each product, the item that stands for it: its best seller among those on sale."""
         sold = np.bincount(self.purchases["item"].to_numpy(), minlength=len(self.items))

@@ -74,11 +74,9 @@ def write_models(folder: Path, items: pl.DataFrame, model: FittedModel) -> None:
 def write_bought(folder: Path, sales: Sales) -> None:
     """When each customer last bought each item. A log with no calendar is taken to end today."""
     own = sales.purchases.filter(pl.col("customer") >= 0)
-    today = time.time() // _DAY * _DAY
     if sales.through is None:
-        own = own.with_columns(time=today)
-    elif sales.through < 0:  # its days are only counted: 1, 2, 3
-        own = own.with_columns(pl.col("time") + (today - sales.through))
+        own = own.with_columns(time=time.time() // _DAY * _DAY)
+    own = own.with_columns(pl.col("time") + sales.calendar_shift)
     last = own.group_by("customer", "item").agg(pl.col("time").max().clip(0).cast(pl.Int64))
     last = last.sort("customer", "item")
     items = quoted(sales.items["id"]).gather(last["item"])
@@ -99,7 +97,6 @@ def as_written(model: FittedModel) -> FittedModel:
         model,
         weights=read_back(pl.Series(model.weights.ravel())).to_numpy().reshape(model.weights.shape),
         overrides=model.overrides.with_columns(read_back(model.overrides["weight"])),
-        related=model.related.with_columns(read_back(model.related["weight"])),
     )
 
 

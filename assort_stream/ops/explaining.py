@@ -84,7 +84,7 @@ class Explainer:
         brief = brief_of(session, snapshot, followed, route, engine, draw, now)
         chosen = brief.choose()
         reasons = Reasons(session, placements, brief, chosen, _unboosted(brief, chosen, now))
-        explanation = {
+        explanation: dict[str, Any] = {
             "segment": model.segment.name,
             "v0": brief.loaded.no_purchase,
             "personal_weights": len(followed.customer.weights),

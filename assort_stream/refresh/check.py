@@ -4,7 +4,7 @@ A model looks better on orders that it was fitted to. So the orders that decide 
 model in service, and its rival is fitted without them. Where no order is newer, both have seen all.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,14 +15,14 @@ from assort_stream.catalog.snapshot import Snapshot
 from assort_stream.catalog.state import Catalog
 from assort_stream.catalog.vocabulary import Vocabulary
 from assort_stream.errors import Unavailable
-from assort_stream.messages.records import RecordKind, Stored, encode_record
 from assort_stream.messages.sessions import Answer, Session
 from assort_stream.messages.updates import Capacity, Item, Placement, Stock, Update
-from assort_stream.offline.evaluation.baskets import Ratio, ratio
+from assort_stream.offline.evaluation.ratios import Ratio, ratio
 from assort_stream.ops.prepared import MODELS, read_lines
 from assort_stream.ops.status import utc_text
 from assort_stream.refresh.joining import DAY, times_of
 from assort_stream.serving.answers import answer_all
+from assort_stream.store.memory import MemoryStore
 from assort_stream.store.records import ModelStore
 from assort_stream.store.source import Models
 
@@ -108,7 +108,11 @@ def compare(
         ]
 
     buyers = set(orders["customer"].to_list())
-    ours, theirs = caught(_FolderModels(store, rival, buyers.__contains__)), caught(store)
+    lines = read_lines(rival / MODELS)
+    fitted = MemoryStore(
+        each for each in lines if each["type"] == "segment" or each["id"] in buyers
+    )
+    ours, theirs = caught(fitted), caught(store)
     person = orders.select(pl.coalesce("customer", "basket").rank("dense")).to_series()
     people = person.to_numpy().astype(np.int64)
     return CheckResult(latest, ratio(np.array(ours, float), np.array(theirs, float), people))
@@ -122,22 +126,3 @@ def _shelves(store: ModelStore, snapshot: Snapshot, sessions: list[Session]) -> 
         if models.outage:
             raise Unavailable(models.outage)
         yield from (answer.items if isinstance(answer, Answer) else [] for answer in answers)
-
-
-class _FolderModels(ModelStore):
-    """A folder's segments and customers, to be read as a worker reads those in Redis."""
-
-    def __init__(self, store: ModelStore, folder: Path, is_wanted: Callable[[str], bool]) -> None:
-        super().__init__(store.connection, store.prefix)
-        lines = read_lines(folder / MODELS)
-        wanted = (line for line in lines if line["type"] == "segment" or is_wanted(line["id"]))
-        self._records = {(kind, name): value for kind, name, value in map(encode_record, wanted)}
-
-    def read(
-        self, wanted: Mapping[RecordKind, Sequence[str]], purchases_of: Sequence[str] = ()
-    ) -> list[Stored]:
-        assert not purchases_of  # no placement of the check follows orders
-        return [self._records.get((kind, name)) for kind in wanted for name in wanted[kind]]
-
-    def segments(self, names: Sequence[str]) -> Iterator[tuple[str, Stored]]:
-        return ((name, self._records.get(("segment", name))) for name in names)

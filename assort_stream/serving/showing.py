@@ -60,19 +60,21 @@ def show(
     weights = loaded.shared, loaded.positions, loaded.overrides
     given = scope.choice.showable, links, weights, costs, bonds, fit
     order = len(chosen.pins) if ranked else len(items)
-    figures = loaded.no_purchase, posterior.means if posterior else _NO_FIGURES
+    no_purchase, factors = loaded.no_purchase, posterior.means if posterior else _NO_FIGURES
     if chosen.pins:
         items = list(dict.fromkeys([*chosen.pins, *items]))
     ids = listing.vocabulary.ids
     named, places, chances, totals, tied = _present(
-        np.array(items, np.int32), order, *figures, *given
+        np.array(items, np.int32), order, no_purchase, factors, *given
     )
     if tied:
         by_id = sorted(
             zip(named[order:], places[order:], strict=True), key=lambda each: ids[each[0]]
         )
         items = items[:order] + [items[place] for _, place in by_id]
-        named, _, chances, totals, _ = _present(np.array(items, np.int32), order, *figures, *given)
+        named, _, chances, totals, _ = _present(
+            np.array(items, np.int32), order, no_purchase, factors, *given
+        )
     total, revenue, margin = totals
     exposures = None
     if posterior:

@@ -1,6 +1,6 @@
 """The models in Redis. Every call here raises Unavailable, within the timeout, if Redis fails."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
 from contextlib import contextmanager, suppress
 from typing import Any, Self
 
@@ -10,12 +10,16 @@ from assort_stream.errors import BadInput, Unavailable, one_line
 from assort_stream.limits import MAX_RECORD_BYTES
 from assort_stream.messages.fields import customer_digest
 from assort_stream.messages.records import RecordKind, Stored
+from assort_stream.models.purchases import TrendLines
 from assort_stream.settings import Connection
 from assort_stream.store.connection import RedisConnection
-from assort_stream.store.orders import OrderKeys
+from assort_stream.store.orders import LogReader, OrderKeys
 
 _WRITES_PER_TRIP = 500
 _BYTES_PER_TRIP = 8 << 20
+
+# Each call gives the lines that were appended since the last. It may raise LogRewound.
+OrderLog = Callable[[], Iterator[TrendLines]]
 
 
 def record_key(prefix: str, kind: RecordKind, name: str) -> str:
@@ -80,6 +84,15 @@ class ModelStore:
                 else:
                     self._in_use.discard(name)
                     yield name, None
+
+    def order_log(self) -> OrderLog:
+        reader = LogReader(OrderKeys(self.prefix))
+
+        def read_on() -> Iterator[TrendLines]:
+            with self.connection.client() as client:
+                yield from reader.read(client)
+
+        return read_on
 
     def maybe_changed(self, segments: Set[str]) -> Set[str]:
         """Those segments that may have been written since the last call. One thread may call it.

@@ -5,7 +5,6 @@ from math import inf
 from struct import error as StructError
 from threading import Lock
 from time import monotonic, thread_time
-from typing import Any
 
 import structlog
 
@@ -15,7 +14,7 @@ from assort_stream.errors import Unavailable, one_line
 from assort_stream.messages.fit import Fit
 from assort_stream.models.trend import Following, Trend
 from assort_stream.models.weights import Segment
-from assort_stream.store.orders import LogReader, LogRewound, OrderKeys
+from assort_stream.store.orders import LogRewound, OrderKeys
 from assort_stream.store.records import ModelStore
 
 log = structlog.get_logger()
@@ -31,7 +30,7 @@ class TrendSource:
         self, store: ModelStore, vocabulary: Vocabulary, shop: Callable[[], Segment | None]
     ) -> None:
         """`shop` gives the default segment, whose record says what the fit holds."""
-        self._connection, self._keys = store.connection, OrderKeys(store.prefix)
+        self._store, self._keys = store, OrderKeys(store.prefix)
         self._vocabulary, self._shop, self._lock = vocabulary, shop, Lock()
         self._start_over(None)
         self._following: Following | None = None
@@ -77,25 +76,24 @@ class TrendSource:
     def _read(self) -> str | None:
         """Returns the fault, if there is one."""
         try:
-            with self._connection.client() as client:
-                try:
-                    self._fold(client)
-                except LogRewound:
-                    self._start_over(self._fit)
-                    self._fold(client)
+            try:
+                self._fold()
+            except LogRewound:
+                self._start_over(self._fit)
+                self._fold()
         except (Unavailable, LogRewound) as error:
             return one_line(error)
         except (ValueError, TypeError, StructError) as error:
             return f"{self._keys.log} holds what no learner wrote: {one_line(error)}"
         return None
 
-    def _fold(self, client: Any) -> None:
-        for lines in self._reader.read(client):
+    def _fold(self) -> None:
+        for lines in self._read_on():
             self._trend.add(lines)
 
     def _start_over(self, fit: Fit | None) -> None:
         self._fit, self._trend = fit, Trend(fit, self._vocabulary)
-        self._reader = LogReader(self._keys)
+        self._read_on = self._store.order_log()
 
     def _note(self, fault: str | None) -> None:
         if fault is None:

@@ -32,12 +32,12 @@ def thompson(epochs: Floats, sales: Floats, _: int, random: np.random.Generator)
 def regret(
     policy: Policy, prices: Floats, truth: Floats, slots: int, visits: int, seed: int
 ) -> float:
-    random, best = np.random.default_rng(seed), best_top_items(prices, truth, 1.0, slots)[0]
+    random, best = np.random.default_rng(seed), best_top_items(prices, truth, 1.0, slots, 0.0)[0]
     epochs, sales = np.zeros((2, len(prices)))
     lost, epoch = 0.0, 0
     while visits > 0:
         epoch += 1
-        shelf = best_top_items(prices, policy(epochs, sales, epoch, random), 1.0, slots)[1]
+        shelf = best_top_items(prices, policy(epochs, sales, epoch, random), 1.0, slots, 0.0)[1]
         weights = truth[shelf]
         total = weights.sum()
         length = int(random.geometric(1 / (1 + total)))

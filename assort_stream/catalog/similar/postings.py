@@ -44,7 +44,7 @@ class Postings:
     def __init__(self, entries: Entries, others: "Postings | None" = None) -> None:
         """Terms are rare or common among these items and the `others` together."""
         order = np.argsort(entries.terms.astype(np.uint64) << 32 | entries.items.astype(np.uint64))
-        self.entries = terms, items, weights = Entries(*(column[order] for column in entries))
+        self.entries = terms, items, weights = Entries._make(each[order] for each in entries)
         self._others = others
         self.item_count = int(np.count_nonzero(np.bincount(items)))
         firsts = np.flatnonzero(np.diff(terms, prepend=~terms[:1]))

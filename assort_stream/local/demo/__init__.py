@@ -14,7 +14,8 @@ from assort_stream.local.servers import Program, embedded
 from assort_stream.local.verifier import Verifier
 from assort_stream.local.worker import LearnerProgram, WorkerProgram
 from assort_stream.offline import datasets
-from assort_stream.offline.evaluation.replay import NO_UPLIFT, replay_log
+from assort_stream.offline.evaluation.audiences import NO_UPLIFT
+from assort_stream.offline.evaluation.replay import replay_log
 from assort_stream.offline.options import Options
 from assort_stream.offline.prepare import prepare
 from assort_stream.ops.loading import load

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from assort_stream.solver.probe import Floats, Positions
+from assort_stream.solver.sums import sums_by
 
 Mask = NDArray[np.bool_]
 
@@ -43,14 +44,14 @@ class Baseline:
         """
 
         def by_product(values: Floats) -> Floats:
-            return values if products is None else np.bincount(products, values)
+            return values if products is None else sums_by(products, values)
 
         shares, new = weights / (weights.sum() or 1.0), np.flatnonzero(unlisted)
         fitted = by_product(np.where(unlisted, 0.0, shares))
         variants = by_product((~unlisted).astype(np.float64))
         if len(new):
             owner = new if products is None else products[new]
-            splits = np.ones(len(shares)) if products is None else np.bincount(products)[products]
+            splits = by_product(np.ones(len(shares)))[slice(None) if products is None else products]
             priors = newcomer * _like_their_categories(shares, new, splits, categories, prices)
             alone = variants[owner] == 0
             on_offer = priors[alone & (prices[new] >= 0)].sum()
@@ -77,17 +78,17 @@ def _like_their_categories(
     known = shares > 0
     known[new] = False
     if not known.any():
-        return 1 / splits[new] / (1 / splits).sum()
+        return np.asarray(1 / splits[new] / (1 / splits).sum())
     priced = known & (prices >= 0)
 
     def mean(values: Floats, counts: Floats) -> Floats:
         """In each new item's category."""
         overall = values.sum() / (counts.sum() or 1.0)
         pull = _SHOP_PRODUCTS * counts.sum() / (known / splits).sum() or 1.0
-        means = (np.bincount(categories, values) + pull * overall) / (
-            np.bincount(categories, counts) + pull
+        means = (sums_by(categories, values) + pull * overall) / (
+            sums_by(categories, counts) + pull
         )
-        return means[categories[new]]
+        return np.asarray(means[categories[new]])
 
     share = mean(shares * known, known / splits)
     price = mean(np.where(priced, shares * prices, 0.0), shares * priced)

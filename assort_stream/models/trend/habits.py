@@ -97,7 +97,8 @@ def follow_customer(
         # A lone purchase always shows on its buyer's shelf, even where repeats are rare.
         each = total * max(repeat, leading / np.sqrt(new))
         for entry in range(first, len(times)):
-            if not 0 <= (item := bought[entry]) < len(followed):
+            item = bought[entry]
+            if item < 0 or item >= len(followed):
                 continue
             fading = np.exp2(min(times[entry] - now, 0.0) / half_life)
             fallen = followed[item] / loaded[item] if followed[item] < loaded[item] else 1.0
@@ -106,7 +107,8 @@ def follow_customer(
             after += habit
             row = np.searchsorted(anchors, item) if entry >= len(times) - _ANCHORS else len(anchors)
             for pair in range(row, min(row + _MOST_ALSO_BOUGHT, len(anchors))):
-                if anchors[pair] == item and (other := others[pair]) < len(followed):
+                other = others[pair]
+                if anchors[pair] == item and other < len(followed):
                     liking = followed[other] * parts[pair] * fading
                     liking /= len(held) + new + TELLING_PURCHASES
                     count = _add(other, liking, followed, slots, positions, weights, count)

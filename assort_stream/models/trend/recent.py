@@ -68,7 +68,8 @@ class RecentSales:
         new = self._rows_of(items), times[later], np.asarray(lines.weights, np.float64)[later]
         np.minimum.at(self._table[_FIRST], new[0], new[1])
         self._total += float(new[2].sum())
-        rows, times, weights = map(np.concatenate, zip(self._ahead, new, strict=True))
+        rows = np.append(self._ahead[0], new[0])
+        times, weights = np.append(self._ahead[1], new[1]), np.append(self._ahead[2], new[2])
         due = times <= self.now
         self._ahead = rows[~due], times[~due], weights[~due]
         if due.any():
@@ -82,7 +83,8 @@ class RecentSales:
         self._place()
         size, (rows, _, weights) = len(self._items), self._ahead
         counts = self._table[:_FIRST, :size] * self._left()[:, None]
-        np.add.at(counts, (slice(None), rows), weights)
+        for each in counts:
+            np.add.at(each, rows, weights)
         listed = np.flatnonzero((self._positions >= 0) & (self._positions < item_count))
         # A line that takes back a purchase can outlive the purchase's own, in a trimmed log.
         slow, fast = np.maximum(counts.take(listed, axis=1), 0.0)
@@ -91,7 +93,8 @@ class RecentSales:
 
     def _left(self) -> Floats:
         """What is left by now of a purchase at the origin."""
-        return np.exp2((self._origin - self.now if self.now > -inf else 0.0) / self._half_lives)
+        age = self.now - self._origin if self.now > -inf else 0.0
+        return np.asarray(np.exp2(-age / self._half_lives))
 
     def _count(self, rows: NDArray[np.intp], times: Floats, weights: Floats) -> None:
         if self.now - self._origin > _MOST_DOUBLINGS * self._half_lives.min():

@@ -12,6 +12,7 @@ from assort_stream.models.trend.baseline import Baseline, Mask
 from assort_stream.models.trend.recent import DAY, Sold
 from assort_stream.solver.compiled import long_kernel
 from assort_stream.solver.probe import Floats
+from assort_stream.solver.sums import sums_by
 
 _PACE = 3.0  # time counts only while the shop sells at over a third of its pace at the fit
 _RARE = 0.05  # of the typical share: the fit is no surer of a smaller one, so that it can rise
@@ -32,7 +33,7 @@ def item_shares(baseline: Baseline, sold: Sold, fit: Fit) -> Floats:
     """By product, and then by variant within it. The sum is the baseline's."""
     products, count = baseline.products, len(baseline.product_shares)
     owners = sold.positions if products is None else products[sold.positions]
-    slow, fast = (np.bincount(owners, each, count) for each in (sold.slow, sold.fast))
+    slow, fast = (sums_by(owners, each, count) for each in (sold.slow, sold.fast))
     days = np.full(count, -1.0)
     np.maximum.at(days, owners, sold.days_on_sale)
     age = age_of_fit(fit, sold.now, sold.total)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from random import Random
 
+from assort_stream.offline.evaluation.audiences import Replay
 from assort_stream.offline.evaluation.diagnostics import (
     CalibrationBin,
     ShownItem,
@@ -14,11 +15,13 @@ from assort_stream.offline.evaluation.diagnostics import (
 from assort_stream.offline.evaluation.dominance import dominance_warnings
 from assort_stream.offline.evaluation.holdout import Split, split_log
 from assort_stream.offline.evaluation.policies import Policy, compare_policies
-from assort_stream.offline.evaluation.replay import Replay, replay
+from assort_stream.offline.evaluation.replay import replay
 from assort_stream.offline.evaluation.scores import Score, score_models
+from assort_stream.offline.evaluation.shop import memory_shop
 from assort_stream.offline.evaluation.visits import Visit
 from assort_stream.offline.fitting.fit import SalesFit, fit_log
-from assort_stream.offline.mining.itemsets import Candidates, mine_if_possible
+from assort_stream.offline.mining.bundles import mine_products
+from assort_stream.offline.mining.itemsets import Candidates
 from assort_stream.offline.options import Options
 from assort_stream.offline.writing import as_written
 
@@ -47,19 +50,20 @@ def evaluate(
     holdout: float | None = None,
     progress: Callable[[str], None] = lambda step: None,
 ) -> Evaluation:
-    """Nothing from the held-out days reaches the prices, the candidates or the models."""
+    """The held-out days reach the shelves only as orders and new items, each after its day."""
     progress(f"Reading {log.name}")
     split = split_log(log, options, holdout)
     sales = split.earlier
     progress("Mining the earlier days")
-    candidates = mine_if_possible(sales.purchases, options)
+    candidates = mine_products(sales, options)
     progress("Fitting the earlier days")
     fit = fit_log(sales, options)
     model = as_written(fit.model)
     progress("Replaying the later days")
-    replayed = replay(split, model, options.shelf_size)
+    replayed = replay(split, memory_shop(split, fit.model, options.shelf_size), options.shelf_size)
     everyone = replayed.audiences[0]
-    visits = [basket.visit for basket in everyone.baskets]
+    shoppers = split.later.unique(["person", "basket"], keep="first", maintain_order=True)
+    visits = [Visit(*row) for row in shoppers.select("segment", "customer").iter_rows()]
     visits = Random(0).sample(visits, min(len(visits), _VISITS_SOLVED))
     prices = sales.items["price"].to_numpy()
     return Evaluation(
@@ -69,8 +73,8 @@ def evaluate(
         fit,
         dominance_warnings(sales, model),
         replayed,
-        most_shown(everyone),
-        calibration(everyone, model),
+        most_shown(everyone, split.whole),
+        calibration(everyone, model.no_purchase),
         score_models(fit, split.later),
         candidates,
         visits,

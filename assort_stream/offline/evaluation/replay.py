@@ -1,128 +1,118 @@
-"""Replay: how much of what customers went on to buy was on the shelf that they would have seen.
+"""The rolling replay: each morning's shelves against that day's baskets, which then become orders.
 
 It is no uplift, since they bought without the shelf. But the model does not mark its own work.
 """
 
-from dataclasses import dataclass, replace
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
-from assort_stream.offline.evaluation import shelves
-from assort_stream.offline.evaluation.baskets import (
-    Basket,
-    Outcome,
-    Ratio,
-    held_out_baskets,
-    play,
-    ratio,
-    with_carts,
-)
+import numpy as np
+
+from assort_stream.messages.sessions import Answer, Session
+from assort_stream.offline.evaluation.audiences import Audience, Replay, Showing
+from assort_stream.offline.evaluation.baskets import Basket, Day, held_out_days, with_carts
 from assort_stream.offline.evaluation.holdout import Split, split_log
-from assort_stream.offline.evaluation.visits import Visit
+from assort_stream.offline.evaluation.ratios import ratio
+from assort_stream.offline.evaluation.rules import Rules
+from assort_stream.offline.evaluation.shop import DISCOVER, FOR_YOU, Shop, memory_shop
 from assort_stream.offline.fitting.fit import fit_log
-from assort_stream.offline.fitting.model import FittedModel
+from assort_stream.offline.fitting.model import numbers
 from assort_stream.offline.options import Options
-from assort_stream.offline.writing import as_written
+from assort_stream.offline.ready import item_updates
+from assort_stream.store.memory import Order
 
-FOR_YOU, BUY_AGAIN, BEST_SELLERS = "for-you", "buy again", "best sellers"
-RULES = (BUY_AGAIN, BEST_SELLERS)
-NO_UPLIFT = "Replay is no uplift: these customers bought without seeing the shelf."
-
-
-@dataclass(frozen=True)
-class Audience:
-    name: str
-    baskets: list[Basket]
-    outcomes: dict[str, Outcome]  # by the way the shelf was filled
-
-    def revenue_over(self, rule: str, way: str = FOR_YOU) -> Ratio:
-        ours = self.outcomes[way]
-        return ratio(ours.revenue, self.outcomes[rule].revenue, ours.person)
-
-    def hits_over(self, rule: str, way: str = FOR_YOU) -> Ratio:
-        ours = self.outcomes[way]
-        return ratio(ours.hits, self.outcomes[rule].hits, ours.person)
-
-    def loses_to(self, rule: str) -> bool:
-        value = self.revenue_over(rule).value
-        return value is not None and value < 1 - 1e-9
-
-
-@dataclass(frozen=True)
-class Replay:
-    audiences: list[Audience]  # everyone comes first; one with no basket is left out
-    cart_lift: Ratio  # every basket as a guest's: with its cart, over the same guest without
-
-    def table(self) -> tuple[list[str], list[list[str]]]:
-        """A header and rows of text: the revenue that `for-you` caught, over each rule's."""
-        rows = [
-            [each.name, f"{len(each.baskets):,}", *(str(each.revenue_over(r)) for r in RULES)]
-            for each in self.audiences
-        ]
-        return ["Shoppers", "Baskets", *(f"Over {rule}" for rule in RULES)], rows
-
-    def verdict(self) -> list[str]:
-        """Sentences: how everyone fared against each rule, then every other loss."""
-        everyone, *others = self.audiences
-        rules = sorted(RULES, key=lambda rule: not everyone.loses_to(rule))
-        return [_sentence(everyone, rule, "") for rule in rules] + [
-            _sentence(each, rule, f" for {each.name.lower()}")
-            for each in others
-            # A guest has bought nothing before, so the two rules are then the same.
-            for rule in (RULES if each.baskets[0].visit.customer is not None else [BEST_SELLERS])
-            if each.loses_to(rule)
-        ]
+_AS_GUEST, _AS_GUEST_WITH_CART = "as a guest", "as a guest with a cart"
+_AUDIENCES = {
+    "Everyone": FOR_YOU,
+    "Returning customers": FOR_YOU,
+    "Guests and newcomers": FOR_YOU,
+    "Shoppers with a cart": FOR_YOU,
+    "Everyone, on discover": DISCOVER,
+}
+_EVERYONE, _RETURNING, _NEWCOMERS, _WITH_CART, _DISCOVERING = _AUDIENCES
 
 
 def replay_log(log: Path, options: Options) -> Replay:
-    """Fit all but the log's last days, and replay those. Nothing is mined."""
-    split = split_log(log, options)
-    return replay(split, as_written(fit_log(split.earlier, options).model), options.shelf_size)
+    """Fit all but the log's last days, and replay those without carts. Nothing is mined."""
+    split, size = split_log(log, options), options.shelf_size
+    shop = memory_shop(split, fit_log(split.earlier, options).model, size)
+    return replay(split, shop, size, carts=False)
 
 
-def replay(split: Split, model: FittedModel, size: int) -> Replay:
-    sales, prices = split.earlier, split.earlier.items["price"].to_numpy()
-    ways = {
-        FOR_YOU: shelves.for_you(prices, model, size),
-        BUY_AGAIN: shelves.buy_again(sales, size),
-        BEST_SELLERS: shelves.best_sellers(sales, size),
-    }
+def replay(split: Split, shop: Shop, shelf_size: int, *, carts: bool = True) -> Replay:
+    player, shown = _Player(split, shop), defaultdict[str, list[Showing]](list)
+    for day in held_out_days(split):
+        rules = Rules(split.whole, day.number, shelf_size)
+        for showing in player.show(day.judged, FOR_YOU, rules):
+            is_returning = len(rules.bought_before(showing.basket))
+            shown[_EVERYONE].append(showing)
+            shown[_RETURNING if is_returning else _NEWCOMERS].append(showing)
+        shown[_DISCOVERING] += player.show(day.judged, DISCOVER, rules)
+        if carts:
+            filled = with_carts(day.judged, player.product_of)
+            guests = [replace(each, customer=None, segment=0) for each in filled]
+            shown[_WITH_CART] += player.show(filled, FOR_YOU, rules)
+            shown[_AS_GUEST_WITH_CART] += player.show(guests, FOR_YOU)
+            shown[_AS_GUEST] += player.show([replace(each, cart=()) for each in guests], FOR_YOU)
+        player.close(day)
+    cart, no_cart = (Audience("", FOR_YOU, shown[key]) for key in (_AS_GUEST_WITH_CART, _AS_GUEST))
+    return Replay(
+        [Audience(name, asked, shown[name]) for name, asked in _AUDIENCES.items() if shown[name]],
+        ratio(cart.revenues, no_cart.revenues, cart.person),
+    )
 
-    def audience(name: str, baskets: list[Basket]) -> Audience:
-        return Audience(name, baskets, {way: play(ways[way], baskets, prices) for way in ways})
 
-    everyone = audience("Everyone", held_out_baskets(split.later))
-    carts = audience("Everyone, with a cart", with_carts(everyone.baskets))
-    audiences = [everyone, *_known_and_guests(everyone, "")]
-    audiences += _known_and_guests(carts, ", with a cart")
+class _Player:
+    """Speaks to a shop in ids, and scores its answers by product."""
 
-    as_guests = [replace(each, visit=Visit(cart=each.visit.cart)) for each in carts.baskets]
-    cart = play(ways[FOR_YOU], as_guests, prices)
-    no_cart = play(ways[FOR_YOU], [replace(each, visit=Visit()) for each in as_guests], prices)
-    return Replay(audiences, ratio(cart.revenue, no_cart.revenue, cart.person))
+    def __init__(self, split: Split, shop: Shop) -> None:
+        self._shop, self._sales, items = shop, split.whole, split.whole.items
+        self._ids, self._customers = items["id"].to_list(), split.whole.customers["id"].to_list()
+        self._numbers = {name: number for number, name in enumerate(self._ids)}
+        self.product_of, self._prices = numbers(items["product"]), items["price"].to_numpy()
 
-
-def _known_and_guests(whole: Audience, suffix: str) -> list[Audience]:
-    parts = []
-    for name, known in [("Known customers", True), ("Guests and newcomers", False)]:
-        rows = [
-            n for n, each in enumerate(whole.baskets) if (each.visit.customer is not None) == known
+    def show(
+        self, baskets: Sequence[Basket], placement: str, rules: Rules | None = None
+    ) -> list[Showing]:
+        visits = {(each.customer, each.segment, each.cart): each for each in baskets}
+        sessions = [self._session(basket, placement) for basket in visits.values()]
+        answers = dict(zip(visits, self._shop.ask(sessions), strict=True))
+        return [
+            self._scored(each, answers[each.customer, each.segment, each.cart], rules)
+            for each in baskets
         ]
-        if rows:
-            outcomes = {way: outcome.part(rows) for way, outcome in whole.outcomes.items()}
-            parts.append(Audience(name + suffix, [whole.baskets[n] for n in rows], outcomes))
-    return parts
 
+    def close(self, day: Day) -> None:
+        orders = [
+            Order(self._customer(each), [self._ids[item] for item in each.bought], each.time)
+            for each in day.orders
+        ]
+        self._shop.tell(item_updates(self._sales.items[day.launched]), orders)
 
-def _sentence(audience: Audience, rule: str, whom: str) -> str:
-    result = audience.revenue_over(rule)
-    if result.value is None:
-        return f'"{rule}" caught nothing{whom}, so {FOR_YOU} cannot be compared with it.'
-    verb = "loses to" if audience.loses_to(rule) else "beats"
-    if abs(result.value - 1) <= 1e-9:
-        return f'{FOR_YOU} ties with "{rule}"{whom}.'
-    doubt = ""
-    if result.interval is None:
-        doubt = ", on too few shoppers to be sure"
-    elif result.interval[0] <= 1 <= result.interval[1]:
-        doubt = ", which could be chance"
-    return f'{FOR_YOU} {verb} "{rule}"{whom}: {result} its revenue{doubt}.'
+    def _scored(self, basket: Basket, answer: Answer, rules: Rules | None) -> Showing:
+        items, only_new = np.array(basket.bought), answer.placement == DISCOVER
+        products, prices = self.product_of[items], self._prices[items]
+        if rules and only_new:
+            prices = prices * (products[:, None] != rules.bought_before(basket)).all(axis=1)
+        shelf = [self._numbers[name] for name in answer.items]
+        held = self.product_of[shelf][:, None] == products
+        rivals = np.empty(0)
+        if rules:
+            theirs = rules.shelves(basket, only_new=only_new)
+            rivals = (theirs[:, :, None] == products).any(axis=1) @ prices
+        revenue = float(held.any(axis=0) @ prices)
+        return Showing(basket, shelf, answer.probabilities, held.any(axis=1), revenue, rivals)
+
+    def _session(self, basket: Basket, placement: str) -> Session:
+        return Session(
+            session_id="replay",
+            placement=placement,
+            customer_id=self._customer(basket),
+            segment=self._sales.segments[basket.segment],
+            cart=tuple(self._ids[item] for item in basket.cart),
+        )
+
+    def _customer(self, basket: Basket) -> str | None:
+        return None if basket.customer is None else str(self._customers[basket.customer])

@@ -1,14 +1,15 @@
 """An evaluation as one HTML file that needs no network and runs no script."""
 
 from importlib.resources import files
+from itertools import compress
 from math import floor, log10
 from pathlib import Path
 
 from jinja2 import Environment, StrictUndefined
 
 from assort_stream.offline.evaluation import plots
+from assort_stream.offline.evaluation.audiences import Audience
 from assort_stream.offline.evaluation.evaluate import Evaluation
-from assort_stream.offline.evaluation.replay import FOR_YOU, RULES, Audience
 from assort_stream.offline.tables.dates import day_name
 from assort_stream.offline.writing import staging
 
@@ -20,7 +21,6 @@ def write_report(evaluation: Evaluation, out: Path) -> None:
     page = environment.from_string(template).render(
         vars(evaluation) | vars(evaluation.split),
         plots=plots.draw(evaluation),
-        rules=RULES,
         examples=[_example(evaluation, each) for each in evaluation.replay.audiences[1:]],
     )
     with staging(out) as scratch:
@@ -31,13 +31,14 @@ def write_report(evaluation: Evaluation, out: Path) -> None:
 
 def _example(evaluation: Evaluation, audience: Audience) -> dict[str, object]:
     """The audience's middle basket, whatever its shelf caught."""
-    row = len(audience.baskets) // 2
-    basket, customers = audience.baskets[row], evaluation.split.earlier.customers["id"]
+    showing = audience.showings[len(audience.showings) // 2]
+    customer, names = showing.basket.customer, evaluation.split.whole.customers["id"]
     return {
-        "who": "A guest" if basket.visit.customer is None else customers[basket.visit.customer],
-        "cart": basket.visit.cart,
-        "shelf": audience.outcomes[FOR_YOU].shelves[row],
-        "bought": basket.bought,
+        "who": "A guest" if customer is None else names[customer],
+        "placement": audience.placement,
+        "cart": showing.basket.cart,
+        "shelf": showing.shelf,
+        "bought": list(compress(showing.shelf, showing.hits)),
     }
 
 

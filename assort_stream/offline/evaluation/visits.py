@@ -1,4 +1,4 @@
-"""The weights that a worker would use for a visit, from the numbers that `prepare` writes."""
+"""A visit's weights on the day of the fit, from the numbers that `prepare` writes."""
 
 from dataclasses import dataclass
 
@@ -12,7 +12,6 @@ from assort_stream.offline.fitting.model import FittedModel, Floats, Numbers, nu
 class Visit:
     segment: int = 0
     customer: int | None = None  # None for a guest, and for a customer who has no record
-    cart: tuple[int, ...] = ()
 
 
 class SparseRows:
@@ -31,7 +30,6 @@ class VisitWeights:
     def __init__(self, model: FittedModel) -> None:
         self._model, self._v0 = model, model.customers["v0"].to_numpy()
         self._overrides = SparseRows(model.overrides, "customer")
-        self._related = SparseRows(model.related, "anchor")
 
     def __call__(self, visit: Visit) -> tuple[Floats, float]:
         """The weight of every item, and v₀."""
@@ -39,16 +37,11 @@ class VisitWeights:
         if visit.customer is not None:
             items, own = self._overrides[visit.customer]
             weights[items], no_purchase = own, float(self._v0[visit.customer])
-        records = [self._related[anchor] for anchor in dict.fromkeys(visit.cart)]
-        records = [(items, added) for items, added in records if len(items)]
-        for items, added in records:
-            weights[items] += added * (no_purchase / self._model.no_purchase / len(records))
         return weights, no_purchase
 
 
-def top_items(scores: Floats, count: int, without: tuple[int, ...] = ()) -> list[int]:
+def top_items(scores: Floats, count: int) -> list[int]:
     """The positions of the highest scores, highest first. Of equals, the earlier one wins."""
-    wanted = min(count + len(without), len(scores))
-    high = np.flatnonzero(scores >= np.partition(scores, -wanted)[-wanted])
-    ranked = high[np.argsort(-scores[high], kind="stable")][:wanted].tolist()
-    return [item for item in ranked if item not in without][:count]
+    count = min(count, len(scores))
+    high = np.flatnonzero(scores >= np.partition(scores, -count)[-count])
+    return list(high[np.argsort(-scores[high], kind="stable")][:count].tolist())

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from assort_stream.offline.fitting.history import History
 from assort_stream.offline.fitting.model import Floats, Matrix, Numbers, decay
+from assort_stream.solver.sums import sums_by
 
 _HALF_LIVES = (1, 3, 7, 30, 120)  # of a product's buyers, in days
 _CUSTOMER_HALF_LIVES = (7, 30, 120)
@@ -69,7 +70,7 @@ class Features:
         _, buyer = np.unique(past.buyer[pairs], return_inverse=True)
 
         def of_buyer(values: Any) -> Floats:
-            return np.bincount(buyer, values)[buyer]
+            return sums_by(buyer, values)[buyer]
 
         def lately(faded: Floats) -> Floats:
             return of_buyer(np.bincount(pair, faded * part, size))
@@ -79,7 +80,11 @@ class Features:
         oldest, absent = self.today - past.first_day[pairs], np.full(size, self.today)
         np.minimum.at(absent, buyer, newest)
         in_baskets = np.bincount(pair, part, size)  # these add up to baskets
-        baskets, purchases, distinct = of_buyer(in_baskets), of_buyer(count), of_buyer(None)
+        baskets, purchases, distinct = (
+            of_buyer(in_baskets),
+            of_buyer(count),
+            of_buyer(np.ones(len(buyer))),
+        )
         _, aisle = np.unique(buyer * len(past.prices) + past.category[bought], return_inverse=True)
         in_category = np.bincount(aisle, count)[aisle]
         faded = [decay(age, half_life) for half_life in _CUSTOMER_HALF_LIVES]

@@ -11,6 +11,7 @@ from assort_stream.offline.fitting.backtest import Backtest
 from assort_stream.offline.fitting.forecast import Forecast, Forecaster
 from assort_stream.offline.fitting.history import History
 from assort_stream.offline.fitting.model import Floats, Numbers
+from assort_stream.solver.sums import sums_by
 
 _ENOUGH_BASKETS, _FEWEST_BASKETS = 2_000, 200
 _MOST_FORTNIGHTS = 6
@@ -101,7 +102,7 @@ def tune(history: History, forecaster: Forecaster, slots: int) -> Tuning:
                 caught.append(test.player(forecast).revenue(fit))
             else:
                 caught.append(player.revenue(fit, tuning.habit))
-        return np.bincount(person, np.concatenate(caught)).astype(np.float64)
+        return sums_by(person, np.concatenate(caught))
 
     def winner(rivals: list[Tuning], sure: float) -> tuple[Tuning, Floats]:
         rival, theirs = max(((each, revenue(each)) for each in rivals), key=lambda r: r[1].sum())

@@ -49,8 +49,8 @@ def by_variant(model: FittedModel, sales: Sales) -> FittedModel:
     own = own.sort("customer", "variant")
     fits = sizes.gather(own["customer"]).list.contains(own["size"]).fill_null(False)
     times, pair = pl.col("times").fill_null(0), ("customer", "item")
-    wanted = pl.when(times.sum().over(pair) > 0).then(times)
-    wanted = wanted.otherwise(pl.col("split") * (fits.cast(pl.Float64) + _OTHER_SIZES))
+    as_bought = pl.when(times.sum().over(pair) > 0).then(times)
+    wanted = as_bought.otherwise(pl.col("split") * (fits.cast(pl.Float64) + _OTHER_SIZES))
     own = own.with_columns(wanted=wanted)
     # A size that they would hardly choose is not worth storing.
     wanted = pl.col("wanted") * (pl.col("wanted") >= 0.2 * pl.col("wanted").max().over(pair))

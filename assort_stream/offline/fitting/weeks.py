@@ -9,6 +9,7 @@ from assort_stream.offline.fitting.correction import Examples
 from assort_stream.offline.fitting.features import Features
 from assort_stream.offline.fitting.history import History
 from assort_stream.offline.fitting.model import Floats, Matrix, Numbers
+from assort_stream.solver.sums import sums_by
 
 HABIT_HALF_LIFE = 60  # days
 _MOST_CUSTOMERS = 5_000  # of those who came in a week, whose pairs are learned from
@@ -75,7 +76,7 @@ class Lessons:
         pairs = self.morning.pairs_of(self._returning)
         draws = self._draws[history.buyer[pairs] + 1]
         of_owners = np.bincount(history.bought[pairs], draws, len(shares))
-        bought = np.bincount(week.product, week.weight * week.is_first, len(shares))
+        bought = sums_by(week.product, week.weight * week.is_first, len(shares))
         rows = np.flatnonzero(week.features.on_sale)
         expected = shares * (self._draws.sum() - of_owners)
         return Examples(
@@ -86,7 +87,7 @@ class Lessons:
         """A row for each product that a returning customer had bought."""
         week, history, morning = self._week, self._history, self.morning
         pairs = morning.pairs_of(self._sampled)
-        again = np.bincount(week.pair + 1, week.weight, len(history.buyer) + 1)[pairs + 1]
+        again = sums_by(week.pair + 1, week.weight, len(history.buyer) + 1)[pairs + 1]
         buyer, product = history.buyer[pairs], history.bought[pairs]
         weights = morning.shares[product] + self._repeat * morning.own[pairs]
         rows, stands_for = _sample(again)
@@ -107,9 +108,9 @@ class Lessons:
         wanted = (week.customer * len(shares) + week.product)[week.is_first & (week.customer >= 0)]
         at = keys.searchsorted(wanted)
         weights = week.weight[week.is_first & (week.customer >= 0)]
-        bought = np.bincount(at, weights * (np.append(keys, -1)[at] == wanted), len(keys) + 1)[:-1]
+        bought = sums_by(at, weights * (np.append(keys, -1)[at] == wanted), len(keys) + 1)[:-1]
         rows, stands_for = _sample(bought)
-        found = Suggestions(*(column[rows] for column in found))
+        found = Suggestions._make(column[rows] for column in found)
         expected = self._draws[found.customer + 1] * shares[found.product] * stands_for
         importance = self._importance[found.product]
         features = self.morning.describe(found)

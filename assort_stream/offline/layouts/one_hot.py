@@ -12,20 +12,10 @@ from assort_stream.offline.tables.table import Grid
 _ABSENT = [*NO, "0", "0.0", "?", "na", "n/a", "nan", "-"]
 _COUNT = r"^\d{1,3}(\.0)?$"
 _OF_A_ROW = ("", "id", "tid", "index", "unnamed0")
-_CALENDAR = ("day", "weekday", "dayofweek", "week", "month", "quarter", "year", "hour", "minute")
-_CALENDAR += (
-    "tag",
-    "monat",
-    "jahr",
-    "jour",
-    "mois",
-    "annee",
-    "dia",
-    "mes",
-    "ano",
-    "giorno",
-    "mese",
-)
+_CALENDAR = (
+    "day", "weekday", "dayofweek", "week", "month", "quarter", "year", "hour", "minute", "tag",
+    "monat", "jahr", "jour", "mois", "annee", "dia", "mes", "ano", "giorno", "mese",
+)  # fmt: skip
 _MARKS = [*YES, *_ABSENT, "x", "1", "1.0"]
 
 

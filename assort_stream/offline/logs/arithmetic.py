@@ -54,7 +54,7 @@ class Column:
 class PriceReading(NamedTuple):
     role: str  # price, or total
     money: Column
-    count: Column | None
+    quantity: Column | None
     prices: list[float]
 
 
@@ -117,7 +117,7 @@ def unit_prices(
     totals = [each for each in totals if not any(each.money is unit.money for unit in units)]
     # Where a total confirms one price, the others are costs or taxes.
     confirmed = [
-        u._replace(count=t.count) for u in units for t in totals if _agree(u.prices, t.prices)
+        u._replace(quantity=t.quantity) for u in units for t in totals if _agree(u.prices, t.prices)
     ]
     return confirmed or [*units, *totals]
 
@@ -146,7 +146,7 @@ def money_columns(
     paid = columns.get(found.get("price", found.get("total", -1)))
     if paid and product and not quantity and "amount" not in found:
         for reading in unit_prices(product, [paid], quantities(unknown, basket)):
-            return {"quantity": reading.count.at} if reading.count else {}
+            return {"quantity": reading.quantity.at} if reading.quantity else {}
     return {}
 
 

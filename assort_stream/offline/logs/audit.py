@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import polars as pl
 
@@ -53,9 +54,8 @@ class Audit:
 
     def settle_columns(self, **roles: Sequence[str]) -> None:
         if not self.rearranged:
-            self.settle(
-                columns={**self.platform.columns, **{r: tuple(n) for r, n in roles.items()}}
-            )
+            settled: dict[Any, tuple[str, ...]] = dict(self.platform.columns)
+            self.settle(columns=settled | {role: tuple(names) for role, names in roles.items()})
 
     def count(self, rule: str, number: int) -> None:
         if number:

@@ -73,7 +73,7 @@ def roles_by_values(
             notes.append(f"Each of {listed(names)} could be the price: give {' or '.join(flags)}.")
         elif readings:
             settle(readings[0].role, [readings[0].money])
-            counts = [readings[0].count] if readings[0].count else counts
+            counts = [readings[0].quantity] if readings[0].quantity else counts
     if is_foreign:
         settle("quantity", [each for each in counts if not is_fixed_by(product, each.cells)])
         settle("name", [e for e in free if e.is_words and _are_twins(product, e)] * product.is_code)

@@ -24,9 +24,9 @@ def with_categories(table: Table, audit: Audit) -> Table:
     audit.details.append(f"Read cells such as {next(iter(split))!r} as several categories.")
     lists = pl.DataFrame({"category": list(split), "parts": list(split.values())})
     rows = table.rows.join(lists, on="category", how="left", maintain_order="left")
-    parts = pl.col("parts").list
+    listed = pl.col("parts").list
     rows = rows.with_columns(
-        category=parts.first().fill_null(pl.col("category")), categories=parts.slice(1)
+        category=listed.first().fill_null(pl.col("category")), categories=listed.slice(1)
     )
     return table.with_rows(rows.drop("parts"))
 

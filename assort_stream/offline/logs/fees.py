@@ -7,7 +7,7 @@ import polars as pl
 
 from assort_stream.offline.logs.audit import Audit, named
 from assort_stream.offline.logs.fee_names import is_add_on, is_fee
-from assort_stream.offline.platforms.vocabulary import pattern, source
+from assort_stream.offline.platforms.vocabulary import source
 from assort_stream.offline.tables.flags import NO
 from assort_stream.offline.tables.reading import Reading
 
@@ -37,7 +37,10 @@ def without_add_ons(rows: pl.DataFrame, reading: Reading, audit: Audit) -> pl.Da
     It is also named like one, or else it is cheap, in many orders and needs no shipping.
     """
     name, product = pl.col("name" if "name" in rows.columns else "product"), pl.col("product")
-    if "shipped" not in rows.columns and not rows.head(1_000).select(name.str.contains(r"\D").any()).item():
+    if (
+        "shipped" not in rows.columns
+        and not rows.head(1_000).select(name.str.contains(r"\D").any()).item()
+    ):
         return rows  # the products have only numbers
     names = rows.select(name.unique().alias("name")).filter(_hints("add_on_hint"))["name"]
     is_named = name.is_in(list(filter(is_add_on, names))).fill_null(False)

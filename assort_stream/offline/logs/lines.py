@@ -46,7 +46,7 @@ def order_lines(table: Table, reading: Reading, audit: Audit, *, dated: bool) ->
     if by_day:
         rows = audit.leave_out(table.rows, pl.col("day").is_null(), "lines with no date")
     else:
-        rows = split_receipts(table.with_cells(order_id="basket"), reading, audit)
+        rows = split_receipts(table.with_cells(order_id=pl.col("basket")), reading, audit)
     table = table.with_rows(rows).without("store", "till", "time")
     table = with_categories(unit_prices(table, reading, audit), audit)
     audit.columns = table.without("currency", "shipped").columns

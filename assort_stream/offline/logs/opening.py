@@ -40,8 +40,8 @@ def open_log(
     try:
         grid = read_grid(file) if counted else None
         table = grid.table(wanted) if grid else read_table(file, wanted)
-    except NoHeader as header:
-        unknown = str(header)
+    except NoHeader as error:
+        unknown = str(error)
         with suppress(BadInput):  # baskets of many sizes need not make a grid
             grid = grid or read_grid(file)
     header = table.header if table else grid.headed().header if grid else []

@@ -30,8 +30,8 @@ def current_prices(lines: pl.DataFrame, audit: Audit) -> pl.DataFrame:
     least = pl.when(new.first() > old.first()).then(_DAYS_FOR_A_RISE).otherwise(_DAYS_FOR_A_CUT)
     holds = (day.filter(is_new).n_unique() >= _FEWEST_DAYS) & (day.max() - since >= least)
     holds &= is_new.filter(day >= since).mean() >= _STEADY
-    changes = sales.join(moved, on="product").group_by("product")
-    changes = changes.agg(old.first(), new.first(), holds=holds).filter("holds")
+    by_product = sales.join(moved, on="product").group_by("product")
+    changes = by_product.agg(old.first(), new.first(), holds=holds).filter("holds")
     told = [f"{each[0]} from {each[1]:g} to {each[2]:g}" for each in sorted(changes.rows())]
     if told:
         audit.notes.append(f"Took the new price of {named(told, 3)}. To set prices, give --prices.")

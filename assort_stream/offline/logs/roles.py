@@ -5,7 +5,7 @@ import polars as pl
 from assort_stream.offline.logs.audit import Audit, named
 from assort_stream.offline.logs.columns import MONEY
 from assort_stream.offline.platforms.platform import ROLES
-from assort_stream.offline.platforms.vocabulary import pattern, source
+from assort_stream.offline.platforms.vocabulary import source
 from assort_stream.offline.tables.headers import plain
 from assort_stream.offline.tables.table import SPREADSHEET_ERROR, Table
 

@@ -75,12 +75,14 @@ def with_parents(table: Table) -> Table:
         *(table.ids(role) for role in ("product", "row id", "parent") if role in roles)
     )
     if "name" in roles:
-        table = table.with_cells(title="name")
+        table = table.with_cells(title=pl.col("name"))
     if "handle" in roles:
         wanted = (*_OF_PRODUCT, *_STATES, "type", "title", *table.family("label"))
         first = pl.col([role for role in wanted if role in table.rows.columns]).drop_nulls().first()
         # Its column "Color" lists all of a product's colours.
-        return table.with_cells(first.over("handle"), group="handle").without("colour", "size")
+        return table.with_cells(first.over("handle"), group=pl.col("handle")).without(
+            "colour", "size"
+        )
     if "parent" not in roles or not table.rows["parent"].count():
         return table
     # WooCommerce names a parent by its SKU, or else as "id:44".

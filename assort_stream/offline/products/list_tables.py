@@ -147,7 +147,7 @@ def _further(
         )
         if role not in found and (best := next(ranked, None)) is not None:
             further[role] = best
-    if "stock" in details and "stock" not in found | further:
+    if "stock" in details and "stock" not in {*found, *further}:
         # Square has a column for each location.
         places = {at: name for at, name in free.items() if name.startswith("currentquantity")}
         further |= {f"stock {at}" if number else "stock": at for number, at in enumerate(places)}

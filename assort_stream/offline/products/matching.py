@@ -24,7 +24,7 @@ def matched(catalog: pl.DataFrame, known: pl.DataFrame, audit: Audit) -> pl.Data
     ids = known["id"].implode()
     hits = {key: int(catalog[key].is_in(ids).sum()) for key in _KEYS}
     key = max(hits, key=hits.__getitem__)
-    found = pl.when(pl.col(key).is_in(ids)).then(key)
+    found: pl.Expr = pl.when(pl.col(key).is_in(ids)).then(key)
     otherwise = pl.coalesce(key, "id")
     names = known.drop_nulls("name").filter(pl.col("name").is_unique())
     if catalog["name"].is_in(names["name"].implode()).sum() > 2 * hits[key]:

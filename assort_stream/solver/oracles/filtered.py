@@ -44,12 +44,12 @@ class FilteredLists:
     def repriced(
         self, shortlists: Shortlists, prices: Floats, changed: Positions
     ) -> "FilteredLists":
-        """There are too many lists to mend, so the changed items are added to each as it is used."""
+        """There are too many lists to mend, so the changed items join each as it is used."""
         successor = FilteredLists(shortlists, prices)
         if self._made and len(prices) == len(self._prices):
             since = np.union1d(self._changed, shortlists.with_variants(changed))
             if len(since) <= _MOST_CHANGED:
-                # A list that is made from now on is wrong for the old prices, so maps are not shared.
+                # A list made from now on is wrong for the old prices, so maps are not shared.
                 successor._changed = since
                 for key, (weights, lists) in list(self._made.items()):
                     alive = filter(None, (each() for each in lists.keyrefs()))
@@ -145,7 +145,7 @@ def _greatest_passing(
                 replace_least(heap, gains, place)
     kept = [np.int32(0)][:0]
     for place in heap[1:]:
-        variant = product_of(passing[place], links) if place < count else END
+        variant = product_of(int(passing[place]), links) if place < count else END
         while variant != END:
             if passes(variant, prices, test):
                 kept.append(np.int32(variant))

@@ -108,7 +108,7 @@ def best_top_items(
 
     When no set of the pool beats K, and no other item gains more at K than the last of the pool's
     top items, those are the top items of all. Then no set at all beats K.
-    `held_value`, 0 or more, is the pᵢvᵢ of items that every set holds, and `no_purchase` has their weights.
+    `held_value` is the pᵢvᵢ of items that every set holds. `no_purchase` includes their weights.
     """
     best, best_count, best_revenue = np.empty(most + 1, np.uint32), 0, held_value / no_purchase
     cutoff = 0.0 if most else np.inf
