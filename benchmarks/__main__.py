@@ -20,9 +20,15 @@ from benchmarks import (
     failover,
     following,
     growing,
+    idle,
     instances,
     learning,
+    learning_cost,
+    levels,
+    lifecycle,
+    live_replay,
     preparing,
+    products,
     replay,
     report,
     shelves,
@@ -32,9 +38,12 @@ from benchmarks import (
 from benchmarks.instances import WEIGHT_MODELS, Instance
 
 _SOLVER_SECTIONS = ["batches", "headline", "sets", "items", "building"]
-_PAGES = {  # the rest go in performance.md
-    "replay": "reference/evaluating.md",
-    **dict.fromkeys(_SOLVER_SECTIONS[1:], "reference/solver-benchmarks.md"),
+_PAGES = {  # of docs/reference, with their sections; the rest go in performance.md
+    "evaluating": ["replay", "live"],
+    "lifecycle": ["up", "upkeep"],
+    "preparing": ["products", "similar"],
+    "service-benchmarks": ["idle", "growing", "failover", "preparing", "learning", "learner"],
+    "solver-benchmarks": [*_SOLVER_SECTIONS[1:], "levels"],
 }
 
 
@@ -42,7 +51,7 @@ def main(
     sections: Annotated[list[str] | None, typer.Argument(help="By default, all.")] = None,
     baskets: Annotated[Path | None, typer.Option(help="A log or basket file, for Ta Feng.")] = None,
     min_support: Annotated[int | None, typer.Option(help="For --baskets.")] = None,
-    log: Annotated[Path | None, typer.Option(help="A second log, for batches and replay.")] = None,
+    log: Annotated[Path | None, typer.Option(help="A second log, such as Online Retail.")] = None,
     quick: Annotated[bool, typer.Option(help="Tiny sizes, to check the answers only.")] = False,
     out: Annotated[Path | None, typer.Option(help="docs, or build/bench for other data.")] = None,
 ) -> None:
@@ -68,15 +77,24 @@ def main(
         "sets": lambda: solver.against_sets(mined(), scale, folder),
         "items": lambda: solver.against_items(mined(), scale, folder),
         "building": lambda: building.run([*mined(), million()]),
+        "levels": lambda: levels.run(mined()[-1]),
         "worker": lambda: streaming.run(quick),
         "following": lambda: following.run(quick),
         "shelves": lambda: shelves.run(quick),
+        "controls": lambda: shelves.controls(quick),
+        "idle": lambda: idle.run(quick),
         "growing": lambda: growing.run(quick),
         "api": lambda: api.run(quick),
         "failover": lambda: failover.run(quick),
         "preparing": lambda: preparing.run(quick),
         "replay": lambda: replay.run(quick, log),
+        "live": lambda: live_replay.run(quick, log),
+        "products": lambda: products.run(quick, log),
+        "similar": lambda: products.run_large(quick),
+        "up": lambda: lifecycle.starting(quick),
+        "upkeep": lambda: lifecycle.running(quick),
         "learning": lambda: learning.run(quick),
+        "learner": lambda: learning_cost.run(quick),
     }
     if unknown := set(sections or ()) - known.keys():
         raise typer.BadParameter(f"no section {min(unknown)!r}: choose from {', '.join(known)}")
@@ -87,7 +105,9 @@ def main(
             print(body := known[name](), flush=True)
         except AssortError as error:
             raise SystemExit(f"error: {error}") from None
-        report.put_section(folder / _PAGES.get(name, "performance.md"), name, body)
+        pages = (f"reference/{page}.md" for page, held in _PAGES.items() if name in held)
+        page = next(pages, "performance.md")
+        report.put_section(folder / page, name, body)
 
 
 def _machine() -> str:

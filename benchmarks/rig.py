@@ -7,6 +7,7 @@ from contextlib import ExitStack, contextmanager
 from itertools import count, cycle
 from pathlib import Path
 from time import monotonic, sleep
+from typing import Any
 
 import numpy as np
 import psutil
@@ -43,6 +44,7 @@ class Rig:
         }
         self.log, self._customers = folder / f"{run}.log", cycle(customers)
         self.carts: Iterator[list[str]] | None = None
+        self.filters: Iterator[dict[str, Any]] | None = None
         self.idle = 1.0  # the machine's idle share during the last steady load
         topics.create(self.settings, _PARTITIONS, 1)
         self._admin = stack.enter_context(connect.admin(self.settings))
@@ -74,7 +76,8 @@ class Rig:
         for number in range(self.sent, self.sent + events):
             event = {"session_id": str(number), "customer_id": next(self._customers)}
             cart = {"cart": next(self.carts)} if self.carts else {}
-            value = wire.encode(event | {"placement": placement} | cart, "msgpack")
+            where = {"where": next(self.filters)} if self.filters else {}
+            value = wire.encode(event | {"placement": placement} | cart | where, "msgpack")
             records.append((b"%d" % number, value, []))
         self.publisher.send(self.settings.sessions, records)
         self.sent += events

@@ -17,6 +17,7 @@ from assort_stream.messages.fields import DEFAULT
 from assort_stream.messages.records import encode_record
 from assort_stream.messages.updates import Capacity, Item, Placement
 from assort_stream.store.records import ModelStore
+from benchmarks import merchandised
 from benchmarks.rig import Rig
 from benchmarks.testbed import Row, Testbed, table, testbed
 
@@ -27,6 +28,34 @@ _CHANGES_A_SECOND = 200
 def run(quick: bool) -> str:
     with testbed(quick) as bed:
         return table(_shelves(bed) + ([] if quick else _starts(bed)))
+
+
+def controls(quick: bool) -> str:
+    """One worker answers a plain shelf and one with groups, rules and a `where`, in turns."""
+    with testbed(quick) as bed:
+        rig, load, size = bed.rig("controls", copies=0), bed.load, bed.load.shelf_items[1]
+        rig.publisher.updates([*merchandised.items(size), *merchandised.placements(size)])
+        with closing(ModelStore.open(rig.settings)) as store:
+            store.write(map(encode_record, merchandised.records(size, bed.customers)))
+        cases = {
+            "plain": (merchandised.PLAIN, None),
+            "with no `where`": (merchandised.RULED, None),
+            "on 300 listing pages": (merchandised.RULED, merchandised.filters(300)),
+            "and brands drawn anew each time": (merchandised.RULED, merchandised.filters(None)),
+        }
+        rates: dict[str, list[float]] = {case: [] for case in cases}
+        with rig.worker():
+            rig.burst(len(bed.customers), merchandised.PLAIN)
+            for case, (placement, rig.filters) in (1 + load.rounds) * list(cases.items()):
+                rates[case].append(rig.burst(load.burst, placement))
+    plain, *others = (median(turns[1:]) for turns in rates.values())
+    title = f"Events a second, {size:,} items, groups and {merchandised.RULES} rules,"
+    return table(
+        [
+            (f"{title} {case}", f"{rate:,.0f}", f"{rate / plain:.0%} of the plain {plain:,.0f}")
+            for case, rate in zip(list(cases)[1:], others, strict=True)
+        ]
+    )
 
 
 def _shelves(bed: Testbed) -> list[Row]:

@@ -60,11 +60,17 @@ def testbed(quick: bool) -> Iterator[Testbed]:
     customers = [name for kind, name in prepared.models if kind == "customer"]
     Random(0).shuffle(customers)
     with ExitStack() as stack:
-        folder, port = Path(stack.enter_context(TemporaryDirectory())), free_port()
-        stack.enter_context(start_valkey(folder, port)).wait_until(lambda: is_listening(port))
-        broker = stack.enter_context(ApacheKafka(folder, java_options=()))
-        servers = {"kafka_bootstrap": broker.bootstrap, "redis_url": f"redis://{HOST}:{port}"}
+        folder = Path(stack.enter_context(TemporaryDirectory()))
+        servers = start_servers(stack, folder)
         yield Testbed(stack, folder, servers, QUICK if quick else Load(), prepared, customers)
+
+
+def start_servers(stack: ExitStack, folder: Path) -> dict[str, str]:
+    """Returns the settings that name them."""
+    port = free_port()
+    stack.enter_context(start_valkey(folder, port)).wait_until(lambda: is_listening(port))
+    broker = stack.enter_context(ApacheKafka(folder, java_options=()))
+    return {"kafka_bootstrap": broker.bootstrap, "redis_url": f"redis://{HOST}:{port}"}
 
 
 @cache

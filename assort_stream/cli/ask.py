@@ -5,9 +5,9 @@ from uuid import uuid4
 
 import typer
 
-from assort_stream.cli.conditions import WhereFlag, where_of
-from assort_stream.cli.options import Json, with_settings
+from assort_stream.cli.options import Json, WhereFlag, with_settings
 from assort_stream.errors import Unavailable
+from assort_stream.ops.conditions import where_of
 from assort_stream.ops.terminal import say, show_json, show_table
 from assort_stream.settings import Connection
 

@@ -4,9 +4,9 @@ from typing import Annotated, Any
 
 import typer
 
-from assort_stream.cli.conditions import pair
 from assort_stream.cli.options import DryRun, with_settings
 from assort_stream.cli.publishing import Id, New, publish
+from assort_stream.ops.conditions import pair
 from assort_stream.settings import Connection
 
 

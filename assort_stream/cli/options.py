@@ -10,6 +10,15 @@ from pydantic import SecretStr
 from pydantic.fields import FieldInfo
 
 Command = Callable[..., None]
+WhereFlag = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--where",
+        metavar="KEY=VALUE",
+        help="Such as brand=Acme or price=10..50. Every key must match; repeat a key for any of "
+        "several values. JSON will do too.",
+    ),
+]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Show what would change; change nothing.")]
 

@@ -5,10 +5,10 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from assort_stream.cli.conditions import json_map
 from assort_stream.cli.options import Command, DryRun, with_flags, with_settings
 from assort_stream.cli.publishing import Id, publish
 from assort_stream.errors import BadInput
+from assort_stream.ops.conditions import json_map
 from assort_stream.settings import Connection
 
 _NOTHING, _FIXED = "@nothing", "@fixed"

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from assort_stream.cli.conditions import WhereFlag, typed, where_of
-from assort_stream.cli.options import DryRun, Json, with_settings
+from assort_stream.cli.options import DryRun, Json, WhereFlag, with_settings
+from assort_stream.ops.conditions import described, where_of
 from assort_stream.ops.terminal import say, show_json, show_table
 from assort_stream.settings import Connection
 
@@ -15,7 +15,6 @@ if TYPE_CHECKING:
 
 Place = Annotated[str, typer.Argument(metavar="PLACEMENT")]
 _MOMENT = "such as 2026-11-27T09:00+01:00. A date is its first moment; with no zone, in UTC."
-_ITEMS_SHOWN = 5
 
 
 @with_settings
@@ -43,7 +42,7 @@ def add_rule(
     changed, count = rules.with_rule(settings, placement, rule, allow_new=new)
     if not dry_run:
         editing.publish(settings, changed)
-    say(f"{'Would add' if dry_run else 'Added'} rule {len(changed.rules)}: {_described(rule)}.")
+    say(f"{'Would add' if dry_run else 'Added'} rule {len(changed.rules)}: {described(rule)}.")
     say(f"It names {count:,} item(s) of the catalogue, and is {rule.state_at(time())}.")
 
 
@@ -58,7 +57,7 @@ def remove_rule(
 
     changed, removed = rules.without_rule(settings, placement, rule)
     editing.publish(settings, changed)
-    say(f"Removed the rule: {_described(removed)}.")
+    say(f"Removed the rule: {described(removed)}.")
 
 
 @with_settings
@@ -88,20 +87,8 @@ def rules(
 
 
 def _cells(rule: "Rule", row: dict[str, Any]) -> list[str]:
-    cells = [str(row["number"]), rule.name or "", _described(rule), row["state"]]
+    cells = [str(row["number"]), rule.name or "", described(rule), row["state"]]
     if "revenue" in row:
         figures = "{items:,} {revenue:.3g} {share:.1%} {shelves_changed:.0%}".format(**row)
         cells += figures.split()
     return cells
-
-
-def _described(rule: "Rule") -> str:
-    items = rule.items or ()
-    more = f" and {len(items) - _ITEMS_SHOWN:,} more" if len(items) > _ITEMS_SHOWN else ""
-    words = [
-        rule.action,
-        typed(rule.where) if rule.where else ", ".join(items[:_ITEMS_SHOWN]) + more,
-    ]
-    words += [f"by {rule.factor:g}"] if rule.factor is not None else []
-    words += [f"from {rule.from_}"] if rule.from_ else []
-    return " ".join(words + ([f"until {rule.until}"] if rule.until else []))

@@ -1,7 +1,7 @@
 """The messages on the feedback topic: orders and refunds, and the answers seen and clicked."""
 
 from collections.abc import Callable
-from datetime import UTC, datetime
+from datetime import datetime
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field
@@ -20,21 +20,17 @@ from assort_stream.messages.fields import (
     _as_written,
     _number,
     customer_digest,
+    unix_time,
 )
 
 _DISCOUNT = "discount"  # the id of a discount line that came with none
 
 
-def _seconds(text: str) -> float:
+def _checked_time(text: str) -> str:
     try:
-        moment = datetime.fromisoformat(text)
+        unix_time(text)
     except ValueError:
         raise ValueError("A time is ISO 8601, such as 2026-03-01T12:00:00Z") from None
-    return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
-
-
-def _checked_time(text: str) -> str:
-    _seconds(text)
     return text
 
 
@@ -95,7 +91,7 @@ class Purchase(Message):
 
     def time(self, otherwise: float) -> float:
         """`ordered_at` in Unix seconds. A time with no zone is UTC."""
-        return _seconds(self.ordered_at) if self.ordered_at else otherwise
+        return unix_time(self.ordered_at) if self.ordered_at else otherwise
 
     def latest_time(self, received: float) -> float:
         """The latest that it can have been made, for telling whether an answer came before it.

@@ -1,6 +1,7 @@
 """The field types that messages and Redis records share, in the spellings that producers use."""
 
 import re
+from datetime import UTC, datetime
 from hashlib import blake2b
 from typing import Annotated, Any
 
@@ -120,3 +121,9 @@ Flag = Annotated[bool, Field(strict=True), BeforeValidator(as_flag)]
 # What `Message.of` had to ignore, so that the answers which it affects are marked as degraded.
 Unusable = Annotated[Ids, Field(exclude_if=lambda names: not names), SkipJsonSchema()]
 Text = Annotated[str, Field(strict=True, max_length=MAX_ID_LENGTH)]
+
+
+def unix_time(text: str) -> float:
+    """Of ISO 8601 text. A time with no zone is in UTC, and a date is its first moment."""
+    moment = datetime.fromisoformat(text)
+    return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()

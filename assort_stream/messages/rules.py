@@ -1,6 +1,6 @@
 """A merchandiser's rules: pin, boost and hide, each for a time or for good."""
 
-from datetime import UTC, date, datetime
+from datetime import date
 from math import inf
 from typing import Annotated, Any, Literal, Self
 
@@ -9,21 +9,15 @@ from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 from assort_stream.errors import BadInput
 from assort_stream.messages.attributes import Where
 from assort_stream.messages.base import Message
-from assort_stream.messages.fields import Ids, Text, Weight
+from assort_stream.messages.fields import Ids, Text, Weight, unix_time
 
 MAX_RULES = 1_000  # of a placement
-
-
-def _seconds(text: str) -> float:
-    """A time with no zone is in UTC, and a date is its first moment."""
-    moment = datetime.fromisoformat(text)
-    return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
 
 
 def _iso_8601(given: Any) -> Any:
     text = given.isoformat() if isinstance(given, date) else given
     try:
-        _seconds(text)
+        unix_time(text)
     except (TypeError, ValueError, OverflowError):
         raise BadInput("it must be a date or a time such as 2026-11-27T09:00:00Z") from None
     return text
@@ -49,8 +43,8 @@ class Rule(Message):
     def period(self) -> tuple[float, float]:
         """In Unix seconds. The rule holds from the first, and no longer at the second."""
         return (
-            _seconds(self.from_) if self.from_ else -inf,
-            _seconds(self.until) if self.until else inf,
+            unix_time(self.from_) if self.from_ else -inf,
+            unix_time(self.until) if self.until else inf,
         )
 
     def state_at(self, now: float) -> str:

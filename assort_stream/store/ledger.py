@@ -6,11 +6,13 @@ So a killed load never mistakes its own work for a change by ops.
 """
 
 from collections.abc import Mapping
+from contextlib import suppress
 from itertools import islice
 from time import time
 from typing import Literal
 
 import msgpack
+from redis import ResponseError
 
 from assort_stream.store.connection import RedisConnection
 
@@ -26,13 +28,16 @@ class Ledger:
         self._connection, self._key = connection, f"{prefix}:mnl:load"
 
     def loaded_at(self) -> float | None:
-        """When a load last finished, in Unix seconds."""
-        value = self._field("loaded_at")
-        return float(value) if value else None
+        """When a load last finished, in Unix seconds. None if it never said, or Redis will not."""
+        with self._connection.client() as client, suppress(ResponseError, TypeError, ValueError):
+            return float(client.hget(self._key, "loaded_at"))
+        return None
 
     def topic(self) -> str | None:
         """The updates topic that the entries are about. None until they have been begun."""
-        return self._field("topic")
+        with self._connection.client() as client:
+            topic = client.hget(self._key, "topic")
+        return topic.decode() if topic else None
 
     def begin(self, topic: str, books: Mapping[Book, Mapping[bytes, Versions]]) -> None:
         """Replace these books. They count only once all of them are written."""
@@ -61,8 +66,3 @@ class Ledger:
     def finish(self) -> None:
         with self._connection.client() as client:
             client.hset(self._key, "loaded_at", f"{time():.3f}")
-
-    def _field(self, name: str) -> str | None:
-        with self._connection.client() as client:
-            value = client.hget(self._key, name)
-        return value.decode() if value else None

@@ -130,12 +130,6 @@ class ModelStore:
                 _for_each(client, "STRLEN", in_use)
             return bool(client.exists(self.key("segment", name)))
 
-    def loaded_at(self) -> float | None:
-        """When `load` last finished, in Unix seconds. None if it never said, or Redis will not."""
-        with self._client() as client, suppress(redis.ResponseError, TypeError, ValueError):
-            return float(client.hget(f"{self.prefix}:mnl:load", "loaded_at"))
-        return None
-
     def names(self, kind: RecordKind) -> Iterator[str]:
         start = self.key(kind, "")  # a prefix holds no character that SCAN treats as a pattern
         with self._client() as client:

@@ -18,6 +18,7 @@ from assort_stream.models.faults import Faults
 from assort_stream.models.segments import ABSENT, Entry, SegmentCache
 from assort_stream.models.weights import NO_PURCHASES, Model, Segment, SparseWeights
 from assort_stream.store.batch import BatchReader, BatchRecords, context_of
+from assort_stream.store.ledger import Ledger
 from assort_stream.store.records import ModelStore
 from assort_stream.store.sampling import Learned
 from assort_stream.store.trend import TrendSource
@@ -118,7 +119,7 @@ class Models:
         for name, value in self._store.segments(sorted(names, key=lambda name: name != DEFAULT)):
             self.cache.put(name, value, keep_if_gone=data_lost)
         self.cache.trim()
-        self.loaded_at = self._store.loaded_at()
+        self.loaded_at = Ledger(self._store.connection, self._store.prefix).loaded_at()
 
     def _find_any_segment(self) -> None:
         names = [DEFAULT]

@@ -13,6 +13,7 @@ SHELF = "<i>shelf</i>"
 EMPTY = {
     "/": "The catalogue is empty",
     "/try": "The catalogue is empty",
+    "/rules": "No rules here yet",
     "/live": "No answers yet",
     "/learning": "No placement learns yet",
     "/experiments": "No experiment yet",
@@ -44,6 +45,7 @@ def test_a_merchandiser_sees_every_page_empty_and_full(shop, open_console, tmp_p
         {"type": "item", "id": "wine", "price": 12, "name": NAME},
         {"type": "item", "id": NAME, "price": -1},
         {"type": "placement", "id": SHELF, "capacity": {"max_items": 2}, "learn": learn},
+        {"type": "placement", "id": "ruled", "rules": [{"action": "hide", "items": ["wine"]}]},
         {"type": "placement", "id": "home", "split": arms},
     )
     shop.worker()
@@ -58,6 +60,7 @@ def test_a_merchandiser_sees_every_page_empty_and_full(shop, open_console, tmp_p
         {
             "/": f"50% see default, 50% see {SHELF}",
             "/try": NAME,
+            "/rules": NAME,
             "/live": "Answers 30",
             "/learning": NAME,
             "/experiments": "30 of 40 buyers",

@@ -1,12 +1,17 @@
 import json
 from contextlib import closing
+from time import time
 
 import pytest
 
+from assort_stream.learner.orders.batch import OrderBatch
 from assort_stream.local.servers import HOST, free_port, is_listening, start_noida, start_valkey
+from assort_stream.messages.feedback import Purchase
 from assort_stream.messages.updates import Item
 from assort_stream.ops import dead_letters
 from assort_stream.settings import Connection
+from assort_stream.store.orders import OrderKeys
+from assort_stream.store.transaction import Transaction
 from assort_stream.transport import topics
 from assort_stream.transport.publisher import Publisher
 
@@ -48,6 +53,29 @@ def test_a_tried_shelf_follows_the_catalogue_and_publishes_nothing(shop, open_co
     settings = shop.settings
     written = map(shop.written, (settings.sessions, settings.assortments, settings.dead_letters))
     assert (sum(written), set(shop.redis.keys(f"{shop.prefix}:*"))) == (0, keys)
+
+
+def test_a_tried_shelf_follows_orders_and_filters_and_rules_have_their_costs(shop, open_console):
+    hidden = [{"action": "hide", "items": ["wine"], "name": "dry January"}]
+    shop.fill().update(
+        SHELF | {"follow_orders": True},
+        SHELF | {"id": "dry", "rules": hidden},
+        {"type": "item", "id": "wine", "price": 12, "image": "https://shop.example/wine.jpg"},
+    )
+    console, page = open_console(shop.settings), "/try?placement=for-you&versus=&customer=ann"
+    assert "recent purchase" not in console.shows(page, "wine sells in this segment")
+    assert 'src="https://shop.example/wine.jpg"' in console.get(page)[2]
+    assert "wine" not in console.text(f"{page}&where=price%3D..10")
+    assert "the filter must look like" in console.text(f"{page}&where=cheap")
+
+    # Without wine, cheese and bread earn 1.25 where cheese and wine earned 1.85.
+    assert "hide wine wine 1 100.0% 0.596 32.3%" in console.shows("/rules", "dry January")
+    assert "there is no placement 'gone'" in console.text("/rules?placement=gone")
+
+    orders = OrderBatch(shop.settings, OrderKeys(shop.prefix))
+    orders.add(Purchase.of({"order_id": 1, "customer_id": "ann", "items": ["cheese"]}), time())
+    assert orders.store(shop.redis, Transaction())
+    assert "cheese a recent purchase of this customer's" in console.text(page)
 
 
 def test_health_lists_what_was_refused_until_it_is_put_right(shop, open_console):

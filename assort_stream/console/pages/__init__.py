@@ -4,7 +4,7 @@ from collections.abc import Callable
 from http import HTTPStatus
 from typing import Any, NamedTuple
 
-from assort_stream.console.pages import health, learning, live, placements, trial
+from assort_stream.console.pages import health, learning, live, placements, rules, trial
 from assort_stream.console.pages.query import Query
 from assort_stream.console.pages.templates import TEMPLATES
 from assort_stream.console.sources import Sources
@@ -20,6 +20,7 @@ class ConsolePage(NamedTuple):
 PAGES = {
     "/": ConsolePage("Placements", "placements.html", placements.placements),
     "/try": ConsolePage("Try a customer", "trial.html", trial.trial),
+    "/rules": ConsolePage("Rules", "rules.html", rules.rules),
     "/live": ConsolePage("Live", "live.html", live.live),
     "/learning": ConsolePage("Learning", "learning.html", learning.learning),
     "/experiments": ConsolePage("Experiments", "experiments.html", learning.experiments),

@@ -9,6 +9,7 @@ from assort_stream.console.sources import Sources
 from assort_stream.errors import AssortError, BadInput
 from assort_stream.messages.fields import DEFAULT
 from assort_stream.messages.sessions import Answer, Session
+from assort_stream.ops.conditions import where_of
 
 _LISTS = {"cart": "In the cart", "viewed": "Viewed", "require": "Required"}
 _MATCHES, _CATEGORIES_SUGGESTED = 8, 3_000
@@ -71,6 +72,7 @@ def _session(query: Query, placement: str) -> Session:
         "customer_id": query.one("customer") or None,
         "segment": query.one("segment") or None,
         "categories": query.all("category") or None,
+        "where": where_of(query.all("where"), "the filter"),
         "max_items": int(most) if most else None,
         **{name: query.all(name) for name in _LISTS},
     }

@@ -86,7 +86,7 @@ def test_the_report_stands_alone_and_keeps_names_as_text(shop_log, tmp_path):
     page = report.read_text(encoding="utf-8")
     assert "&lt;b&gt;Tea&lt;/b&gt; &amp; {{ 1 + 1 }} $x$" in page
     assert "&lt;u&gt;c" in page
-    assert page.index("buy again") < page.index("Replay is no uplift") < page.index("<h2>")
+    assert page.index("best simple rule") < page.index("Replay is no uplift") < page.index("<h2>")
     assert not re.search("<(b|i|u|script|link)[ >]", page)
     assert "the model's estimate, not a measured uplift" in page
     assert re.findall(r'(?:src|href)="([^;]*)', page) == ["data:image/svg+xml"] * 5
@@ -98,7 +98,7 @@ def test_a_log_of_guests_is_judged_by_the_shop_model_alone(saved, capsys, tmp_pa
         main(["evaluate", str(log), "--out", str(tmp_path / "report.html")])
     printed = capsys.readouterr().out
     assert re.findall(r"(\w+) +(-\d\.\d+)", printed) == [("Shop", f"{np.log(0.5):.4f}")]
-    assert "1 later purchases of new products" in printed
+    assert "for-you ties with the best simple rule" in printed
 
 
 @pytest.mark.parametrize(

@@ -7,15 +7,17 @@ import polars as pl
 import pytest
 
 from assort_stream import Optimizer
-from assort_stream.offline.evaluation.baskets import ratio
 from assort_stream.offline.evaluation.evaluate import evaluate
 from assort_stream.offline.evaluation.holdout import split_log
-from assort_stream.offline.evaluation.replay import BEST_SELLERS, BUY_AGAIN, FOR_YOU, replay_log
+from assort_stream.offline.evaluation.ratios import ratio
+from assort_stream.offline.evaluation.replay import replay_log
+from assort_stream.offline.evaluation.rules import Rule
+from assort_stream.offline.fashion import fashion_log
 from assort_stream.offline.prepare import Options, prepare
 
 pytestmark = pytest.mark.xdist_group("replay")
 OPTIONS = Options(min_support=20, min_size=2, shelf_size=6)
-EARLY = pl.col("date") < "2024-03-11"  # the log ends on the 24th
+CUT = date(2024, 3, 11)  # the log ends on the 24th
 
 
 @pytest.fixture(scope="module")
@@ -24,83 +26,117 @@ def evaluation(changing_log):
 
 
 @pytest.fixture(scope="module")
-def folder(changing_log, tmp_path_factory):
-    """What `prepare` makes of the log without its last 14 days."""
-    folder = tmp_path_factory.mktemp("earlier")
-    pl.read_csv(changing_log).filter(EARLY).write_csv(folder / "log.csv")
-    prepare(folder / "log.csv", folder, OPTIONS)
-    return folder
+def rows(changing_log):
+    return pl.read_csv(changing_log, try_parse_dates=True)
 
 
-def test_the_shelves_are_those_that_the_prepared_records_give(evaluation, folder, records):
-    prices = {key: item["price"] for key, item in records(folder, "item").items()}
-    shop, ids = records(folder, "segment")["default"], list(prices)
-    customers, related = records(folder, "customer"), records(folder, "related")
-    names = evaluation.split.earlier.customers["id"]
+def day_of(showing):
+    return date.fromordinal(date(1970, 1, 1).toordinal() + int(showing.basket.time // 86_400))
+
+
+def test_the_first_mornings_shelves_are_those_that_the_prepared_records_give(
+    evaluation, rows, records, tmp_path
+):
+    rows.filter(pl.col("date") < CUT).write_csv(tmp_path / "log.csv")
+    prepare(tmp_path / "log.csv", tmp_path, OPTIONS)
+    prices = {key: item["price"] for key, item in records(tmp_path, "item").items()}
+    shop, customers = records(tmp_path, "segment")["default"], records(tmp_path, "customer")
     optimizer = Optimizer.with_capacity(list(prices.values()), 6, 6)
-    assert len(evaluation.replay.audiences) == 5
-    for audience in evaluation.replay.audiences:
-        for basket, shelf in zip(audience.baskets, audience.outcomes[FOR_YOU].shelves, strict=True):
-            visit = basket.visit
-            own = shop if visit.customer is None else customers[names[visit.customer]]
-            weights = shop["weights"] | own["weights"]
-            added = [related[ids[item]]["weights"] for item in visit.cart if ids[item] in related]
-            for record in added:
-                for item, weight in record.items():
-                    weights[item] += weight / len(added) * own["v0"] / shop["v0"]
-            best = optimizer.solve(list(weights.values()), own["v0"], exclude=visit.cart)
-            assert shelf == best.items
+    whole = evaluation.split.whole
+
+    def is_as_prepared(showing):
+        number = showing.basket.customer
+        own = shop if number is None else customers.get(whole.customers["id"][number], shop)
+        best = optimizer.solve(list((shop["weights"] | own["weights"]).values()), own["v0"])
+        return set(whole.items["id"][showing.shelf]) == {list(prices)[n] for n in best.items}
+
+    showings = evaluation.replay.audiences[0].showings
+    assert all(is_as_prepared(each) for each in showings if day_of(each) == CUT)
+    assert np.mean([is_as_prepared(each) for each in showings[-50:]]) < 0.5
 
 
-def test_the_rules_catch_what_a_plain_replay_of_the_rows_catches(evaluation, changing_log):
-    rows = pl.read_csv(changing_log)
-    earlier, later = rows.filter(EARLY), rows.filter(~EARLY)
-    prices, sold = dict(earlier.select("sku", "price").rows()), Counter(earlier["sku"])
-    own = Counter(earlier.drop_nulls().select("customer_id", "sku").rows())
-
-    def caught(customer, basket):
-        scores = {i: p * (own[customer, i] + sold[i] / len(earlier)) for i, p in prices.items()}
-        return sum(prices[i] for i in sorted(scores, key=scores.get)[-6:] if i in basket)
-
-    baskets = later.group_by("order_id", "customer_id").agg("sku").drop("order_id").rows()
-    outcomes = evaluation.replay.audiences[0].outcomes
-    assert outcomes[BUY_AGAIN].revenue.sum() == pytest.approx(sum(caught(*b) for b in baskets))
-    as_guests = sum(caught(None, basket) for _, basket in baskets)
-    assert outcomes[BEST_SELLERS].revenue.sum() == pytest.approx(as_guests)
+def test_no_order_reaches_a_shelf_or_a_rule_before_its_day_is_over(evaluation, rows, tmp_path):
+    last = pl.col("date") == rows["date"].max()
+    hit = rows.filter(last).with_columns(order_id="x" + pl.col("order_id"), sku=pl.lit("p000"))
+    pl.concat([rows, hit]).write_csv(tmp_path / "log.csv")
+    before = evaluation.replay.audiences[0].showings
+    after = replay_log(tmp_path / "log.csv", OPTIONS).audiences[0].showings
+    after = [each for each in after if each.basket.bought != (0,)]
+    assert [each.shelf for each in after] == [each.shelf for each in before]
+    assert np.array_equal([each.rivals for each in after], [each.rivals for each in before])
 
 
-def test_where_habits_change_the_recency_fit_beats_the_counts_and_the_rule(evaluation):
+@pytest.mark.parametrize(("half_life", "pull"), [(2, 100), (30, 1), (7, None)])
+def test_a_rule_catches_what_a_plain_replay_of_the_rows_catches(evaluation, rows, half_life, pull):
+    prices, caught = dict(rows.select("sku", "price").rows()), Counter()
+    for (today,), orders in rows.filter(pl.col("date") >= CUT).group_by("date"):
+        sold, own = Counter(), Counter()
+        for day, who, item in rows.select("date", "customer_id", "sku").iter_rows():
+            if (age := (today - day).days) > 0:
+                sold[item] += 0.5 ** (age / half_life)
+                own[who, item] += 0.5 ** (age / 30) if who else 0
+        shares = {item: count / sold.total() for item, count in sold.items()}
+        for _, who, basket in orders.group_by("order_id", "customer_id").agg("sku").rows():
+            worth = {i: own[who, i] + pull * s if pull else s for i, s in shares.items()}
+            ranked = sorted(worth, key=lambda item: -prices[item] * worth[item])
+            new = [item for item in ranked if not own[who, item]]
+            caught["for-you"] += sum(prices[item] for item in ranked[:6] if item in basket)
+            caught["discover"] += sum(prices[item] for item in new[:6] if item in basket)
+    everyone, *_, discovering = evaluation.replay.audiences
+    for audience in (everyone, discovering):
+        found = audience.rivals[Rule(half_life, pull)].sum()
+        assert found == pytest.approx(caught[audience.placement])
+
+
+def test_where_habits_change_the_recency_fit_beats_the_counts_and_the_rules(evaluation):
     *_, personal, recency = evaluation.scores
     assert recency.gain - recency.margin > personal.gain + personal.margin
-    assert evaluation.replay.audiences[0].revenue_over(BUY_AGAIN).interval[0] > 1.1
-    assert evaluation.replay.verdict()[0].startswith('for-you beats "buy again"')
+    assert evaluation.replay.verdict()[0].startswith("for-you beats the best simple rule")
     assert evaluation.replay.cart_lift.interval[0] > 1.4
 
 
 def test_a_cart_is_neither_shown_nor_counted(evaluation):
-    for audience in evaluation.replay.audiences[-2:]:
-        for outcome in audience.outcomes.values():
-            for basket, shelf in zip(audience.baskets, outcome.shelves, strict=True):
-                assert 1 <= len(basket.visit.cart) <= 3
-                assert len(shelf) == 6
-                assert not set(basket.visit.cart) & {*shelf, *basket.bought}
+    for showing in evaluation.replay.audiences[-2].showings:
+        assert 1 <= len(showing.basket.cart) <= 3
+        assert len(showing.shelf) == 6
+        assert not set(showing.basket.cart) & {*showing.shelf, *showing.basket.bought}
 
 
 def test_the_diagnostics_add_up_to_the_replay(evaluation):
-    outcome = evaluation.replay.audiences[0].outcomes[FOR_YOU]
+    showings = evaluation.replay.audiences[0].showings
     observed = [each.observed for each in evaluation.calibration]
-    assert np.mean(observed) == pytest.approx(outcome.hits.mean() / 6, rel=0.01)
+    predicted = [each.predicted for each in evaluation.calibration]
+    assert np.mean(observed) == pytest.approx(np.mean([s.hits for s in showings]), rel=0.01)
+    assert np.mean(predicted) == pytest.approx(np.mean(observed), rel=0.5)
     assert observed[-1] > 2 * observed[0]
     top = evaluation.most_shown[0]
-    assert top.shelves == pytest.approx(np.mean([top.item in each for each in outcome.shelves]))
+    assert top.shelves == pytest.approx(np.mean([top.item in each.shelf for each in showings]))
 
 
 def test_a_loss_to_a_rule_is_said_first(changing_log):
     replay = replay_log(changing_log, replace(OPTIONS, fit="counts"))
-    assert replay.verdict()[0].startswith('for-you loses to "buy again": 0.')
-    header, rows = replay.table()
-    assert (header[2], rows[0][0]) == ("Over buy again", "Everyone")
-    assert rows[0][2] in replay.verdict()[0]
+    assert replay.verdict()[0].startswith("for-you loses to the best simple rule: 0.")
+    _, (everyone, *_) = replay.table()
+    assert everyone[0] == "Everyone"
+    assert everyone[2] in replay.verdict()[0]
+
+
+def test_a_fashion_shop_is_shown_and_scored_by_style_launches_included(tmp_path):
+    log = fashion_log(tmp_path / "log.csv", styles=150, orders=3_000, days=180)
+    evaluation = evaluate(log, Options(), holdout=0.25)
+    styles = [name.split("-")[0] for name in evaluation.split.whole.items["id"]]
+    prices, showings = (
+        evaluation.split.whole.items["price"],
+        evaluation.replay.audiences[0].showings,
+    )
+    for showing in showings:
+        shown = {styles[item] for item in showing.shelf}
+        assert len(shown) == 10
+        caught = sum(prices[item] for item in showing.basket.bought if styles[item] in shown)
+        assert showing.revenue == caught
+    fitted = {styles[item] for item in evaluation.split.first_items}
+    assert any(styles[item] not in fitted for item in showings[-1].shelf)
+    assert evaluation.replay.audiences[0].result.value > 0.95
 
 
 def test_intervals_cover_the_truth_though_a_persons_baskets_are_alike():

@@ -7,12 +7,12 @@ import polars as pl
 import pytest
 from threadpoolctl import threadpool_limits
 
-from assort_stream.offline.fitting import recency
-from assort_stream.offline.fitting.backtest import backtest
+from assort_stream.offline.fitting import forecast
 from assort_stream.offline.fitting.correction import Examples
+from assort_stream.offline.fitting.history import History
 from assort_stream.offline.fitting.regression import learn_regression
-from assort_stream.offline.fitting.shrinkage import fit_sales
 from assort_stream.offline.fitting.trees import learn_trees
+from assort_stream.offline.fitting.tuning import Rule
 from assort_stream.offline.logs.purchases import read_sales
 from assort_stream.offline.prepare import Options, prepare
 from assort_stream.offline.sales import number_sales
@@ -38,9 +38,10 @@ def test_products_that_no_longer_sell_lose_their_weight(corrected, changing_log,
     assert after < before / 10
 
 
-def test_every_customer_keeps_the_no_purchase_share(corrected, records):
-    shop = records(corrected, "segment")["default"]
-    for record in [shop, *records(corrected, "customer").values()]:
+def test_every_customer_keeps_the_no_purchase_share(changing_log, records, tmp_path):
+    prepare(changing_log, tmp_path, Options(no_purchase_share=0.3, **SETS))
+    shop = records(tmp_path, "segment")["default"]
+    for record in [shop, *records(tmp_path, "customer").values()]:
         total = sum((shop["weights"] | record["weights"]).values())
         assert record["v0"] / (record["v0"] + total) == pytest.approx(0.3, rel=1e-5)
 
@@ -60,18 +61,16 @@ def test_neither_threads_nor_the_order_of_rows_change_a_byte(corrected, changing
         assert (tmp_path / name).read_bytes() == (corrected / name).read_bytes()
 
 
-def test_a_backtest_expects_as_many_purchases_as_there_were_and_sees_no_later_day(changing_log):
+def test_the_forecast_of_a_morning_sees_no_later_day(changing_log):
     lines, audit = read_sales(changing_log, Options())
-    sales, today = number_sales(lines, audit), lines["day"].max() - 20
-    shrinkage = fit_sales(sales, 0.3).shrinkage
-    week, fortnight = (backtest(sales, today, days, shrinkage) for days in (7, 14))
-    parts = week.first_times, week.repeats
-    assert sum(p.expected.sum() for p in parts) == pytest.approx(sum(p.bought.sum() for p in parts))
-    assert week.first_times.bought.sum() < fortnight.first_times.bought.sum()
+    thinned = lines.filter((pl.col("day") < lines["day"].max() - 20) | (pl.col("row") % 2 == 0))
+    whole, part = (History.of(number_sales(each, audit)) for each in (lines, thinned))
 
-    lines = lines.filter((pl.col("day") < today + 7) | (pl.col("row") % 2 == 0))
-    thinned = backtest(number_sales(lines, audit), today, 7, shrinkage)
-    assert np.array_equal(thinned.repeats.features, week.repeats.features)
+    def shares(history, days_back):
+        return Rule(7, 10).forecast(history, whole.today - days_back, np.arange(0)).shares
+
+    assert shares(part, 21) == pytest.approx(shares(whole, 21))
+    assert shares(part, 10) != pytest.approx(shares(whole, 10))
 
 
 @pytest.mark.parametrize("factor", [1, 3])
@@ -101,7 +100,7 @@ def test_the_regression_finds_a_true_power_and_is_dropped_where_there_is_none(po
 def test_a_large_log_gets_trees_whose_bytes_no_thread_changes(
     corrected, changing_log, records, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(recency, "_SMALL_LOG", 0)
+    monkeypatch.setattr(forecast, "_SMALL_LOG", 0)
     written = {(corrected / "models.jsonl").read_bytes()}
     for threads in (1, 3):
         with threadpool_limits(threads):
@@ -112,20 +111,11 @@ def test_a_large_log_gets_trees_whose_bytes_no_thread_changes(
     assert sum(weights[f"p{n:03}"] for n in range(10)) < 0.02  # those that no longer sell
 
 
-@pytest.mark.parametrize("gain", [0.001, 0.01, 1])
-def test_cheap_items_are_favoured_at_a_small_part_of_the_gain(gain):
-    prices, shares = np.r_[0, np.geomspace(1, 50, 199)], np.full(200, 1 / 200)
-    tilt = recency._price_tilt(prices, shares, gain)
-    assert (np.diff(tilt) < 0).all()
-    assert shares @ tilt == pytest.approx(1)
-    assert -shares @ np.log(tilt) < min(0.27 * gain, 0.02)
-
-
 @pytest.mark.parametrize(
     ("text", "reason"),
     [
         ("order,customer,sku,price\n1,c,a,2\n", "no usable dates"),
-        ("order,date,sku,price\n1,2024-01-01,a,2\n", "no customers"),
+        ("order,date,sku,price\n1,2024-01-01,a,2\n", "too small"),
         ("order,date,customer,sku,price\n1,2024-01-01,c,a,2\n", "too small"),
         ("order,date,customer,sku,price\n1,2024-01-01,,a,2\n2,2024-01-02,c,b,2\n", "too small"),
         ("order,date,customer,sku,price\n1,2024-01-01,c,a,2\n2,2024-01-02,,a,2\n", "too small"),

@@ -1,35 +1,28 @@
-"""Filters and attributes, as they are typed on a command line."""
+"""Filters and attributes, as people type and read them."""
 
 import json
 import re
-from typing import Annotated, Any
-
-import typer
+from typing import TYPE_CHECKING, Any
 
 from assort_stream.errors import BadInput
 
-WhereFlag = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--where",
-        metavar="KEY=VALUE",
-        help="Such as brand=Acme or price=10..50. Every key must match; repeat a key for any of "
-        "several values. JSON will do too.",
-    ),
-]
+if TYPE_CHECKING:
+    from assort_stream.messages.rules import Rule
+
+_ITEMS_SHOWN = 5
 _as_range = re.compile(r"(-?\d+(?:\.\d+)?)?\.\.(-?\d+(?:\.\d+)?)?").fullmatch
 
 
-def where_of(texts: list[str] | None) -> dict[str, Any] | None:
+def where_of(texts: list[str] | None, flag: str = "--where") -> dict[str, Any] | None:
     where: dict[str, Any] = {}
     for text in texts or ():
         if text.startswith("{"):
-            where |= json_map("--where", text)
+            where |= json_map(flag, text)
             continue
-        key, value = pair("--where", text, "brand=Acme or price=10..50")
+        key, value = pair(flag, text, "brand=Acme or price=10..50")
         ends = _as_range(value)
         if not value or (key in where and (ends or not isinstance(where[key], list))):
-            raise BadInput(f"--where {key} takes one range, or one or more values")
+            raise BadInput(f"{flag} {key} takes one range, or one or more values")
         if ends:
             named = zip(("min", "max"), ends.groups(), strict=True)
             where[key] = {end: float(number) for end, number in named if number}
@@ -38,9 +31,7 @@ def where_of(texts: list[str] | None) -> dict[str, Any] | None:
     return where or None
 
 
-def typed(where: dict[str, Any]) -> str:
-    """For people to read."""
-
+def _typed(where: dict[str, Any]) -> str:
     def values(wanted: Any) -> str:
         if isinstance(wanted, dict):
             return "..".join(f"{wanted[end]:g}" if end in wanted else "" for end in ("min", "max"))
@@ -64,3 +55,15 @@ def json_map(flag: str, text: str) -> dict[str, Any]:
     if not isinstance(given, dict):
         raise BadInput(f"{flag} must be a JSON object")
     return given
+
+
+def described(rule: "Rule") -> str:
+    items = rule.items or ()
+    more = f" and {len(items) - _ITEMS_SHOWN:,} more" if len(items) > _ITEMS_SHOWN else ""
+    words = [
+        rule.action,
+        _typed(rule.where) if rule.where else ", ".join(items[:_ITEMS_SHOWN]) + more,
+    ]
+    words += [f"by {rule.factor:g}"] if rule.factor is not None else []
+    words += [f"from {rule.from_}"] if rule.from_ else []
+    return " ".join(words + ([f"until {rule.until}"] if rule.until else []))
