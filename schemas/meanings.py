@@ -109,7 +109,7 @@ MEANINGS = {
     "repeat": "What a purchase adds to its buyer's weight for the item, as a share of all weights.",
     "repeat_half_life_days": "The time in which that loses half its size.",
     "repeat_trend_power": "How far a customer's habits follow the trend, from 0 to 1.",
-    "also_bought": "For an item, what its buyers also like, each with the part of its weight to add.",
+    "also_bought": "For an item, what its buyers also like, with the part of each weight to add.",
     "sizes": "The customer's own sizes, the likeliest first, to choose among variants by.",
     "last_bought": "For `skip_bought_days`: when each item was last bought, in Unix seconds.",
     # Headers
