@@ -62,7 +62,7 @@ class LiveShop:
 
         def has_arrived() -> bool:
             is_stored = self._learner.metric(FOLLOWED) >= self._sent
-            return is_stored and _is_same(*self._answers([_GUEST]), due)
+            return is_stored and _is_same(self._answers([_GUEST])[0], due)
 
         self._learner.wait_until(has_arrived, PATIENCE_SECONDS)
         self.longest_wait = max(self.longest_wait, perf_counter() - started)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -12,10 +12,12 @@ from assort_stream.cli.options import DryRun, with_settings
 from assort_stream.cli.prepare import Catalog, Groups, ShopUrl
 from assort_stream.cli.reading import Decimal, Encoding, MaxUnpacked, column_roles, print_audit
 from assort_stream.errors import BadInput
-from assort_stream.messages.updates import Item, Stock, Update
 from assort_stream.offline.options import GroupsFrom, check_shop_url
 from assort_stream.offline.tables.reading import Reading
 from assort_stream.settings import Connection
+
+if TYPE_CHECKING:
+    from assort_stream.messages.updates import Update
 
 
 @with_settings
@@ -80,7 +82,8 @@ def _catalog_changes(
     shop_url: str | None,
     groups: GroupsFrom,
     new: bool,
-) -> list[Update]:
+) -> list["Update"]:
+    from assort_stream.messages.updates import Item, Stock
     from assort_stream.offline.logs.audit import Audit
     from assort_stream.offline.products.applying import catalog_updates
     from assort_stream.offline.products.catalogs import read_catalog
@@ -93,7 +96,7 @@ def _catalog_changes(
     print_audit(audit)
     levels = view.all(Stock)
 
-    def goes_without_saying(update: Update) -> bool:
+    def goes_without_saying(update: "Update") -> bool:
         return isinstance(update, Stock) and update.in_stock and update.id not in levels
 
     return [each for each in updates if view.is_news(each) and not goes_without_saying(each)]

@@ -15,6 +15,7 @@ import assort_stream.worker.metrics
 from assort_stream.cli import app
 from assort_stream.learner import metrics as learner_metrics
 from assort_stream.settings import Settings
+from assort_stream.settings.console import ConsoleSettings
 from assort_stream.worker.api import metrics as api_metrics
 from schemas.json_schema import json_schemas
 from schemas.openapi import openapi
@@ -83,7 +84,7 @@ def _commands(command, path):
 
 def _settings():
     offers, requires = [], []
-    for name, field in Settings.model_fields.items():
+    for name, field in (Settings.model_fields | ConsoleSettings.model_fields).items():
         variable = f"{Settings.model_config['env_prefix']}{name.upper()}"
         offers += [variable, *_choices(variable, field.annotation)]
         requires += [variable] if field.is_required() else []

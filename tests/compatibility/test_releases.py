@@ -27,6 +27,8 @@ from tests.support.shop import eventually, unpack
 from tests.worker.api.calls import api_worker, call
 
 RELEASES = sorted(Path(__file__).parent.glob("v*"))
+# Wrong results that were put right. Each has an upgrade step in docs/reference/operations.md.
+CORRECTED = {"route GET /readyz lost 204"}  # some load balancers take only 200 as healthy
 
 
 @pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)
@@ -63,7 +65,7 @@ def holds(now, then):
 
 
 def test_nothing_public_is_gone_and_nothing_more_is_required(release):
-    assert list(breaks(frozen(release, "surface"), surface())) == []
+    assert set(breaks(frozen(release, "surface"), surface())) <= CORRECTED
 
 
 def test_an_addition_passes_but_a_removal_or_a_new_requirement_does_not():

@@ -57,7 +57,9 @@ def test_the_first_mornings_shelves_are_those_that_the_prepared_records_give(
 
 def test_no_order_reaches_a_shelf_or_a_rule_before_its_day_is_over(evaluation, rows, tmp_path):
     last = pl.col("date") == rows["date"].max()
-    hit = rows.filter(last).with_columns(order_id="x" + pl.col("order_id"), sku=pl.lit("p000"))
+    first = rows.filter(sku="p000").select("sku", "description", "price").head(1)
+    orders = rows.filter(last).select("x" + pl.col("order_id"), "date", "customer_id").unique()
+    hit = orders.rename({"literal": "order_id"}).join(first, how="cross")
     pl.concat([rows, hit]).write_csv(tmp_path / "log.csv")
     before = evaluation.replay.audiences[0].showings
     after = replay_log(tmp_path / "log.csv", OPTIONS).audiences[0].showings

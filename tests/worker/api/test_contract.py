@@ -147,7 +147,7 @@ def test_the_client_filters_and_gets_products_either_way(client):
     answer = client.ask("s", where={"price": {"max": 3}}, include=iter(["price"]), **page)
     assert [product["id"] for product in answer.products] == answer.items != []
     assert all(product["price"] <= 3 for product in answer.products)
-    assert client.ask("s", where={"price": {12, 1e6}}, **page).items == ["wine"]
+    assert client.ask("s", where={"price": {16, 1e6}}, **page).items == ["wine"]
 
 
 AWKWARD_IDS = ["..", "a/../b", "gid://shop/Customer/1?x=1#y", "50% é+\r\n", "Ann@Shop.test", 7]
