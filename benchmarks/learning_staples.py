@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from assort_stream.learner.attribution.credit import (
-    Order,
+    Impression,
+    OpenOrder,
     SessionFeedback,
-    Shown,
     observe,
     sales_of,
 )
@@ -49,14 +49,14 @@ class StaplesShop:
         evidence.rows_of([str(item) for item in range(len(market.prices))])
         posterior, revenues = FactorPosterior.fit(*evidence.counts()), []
         on_the_way: deque[Observations] = deque()
-        answers: list[Shown] = []
+        answers: list[Impression] = []
         sold: list[set[str]] = []
         for step, visit in enumerate(range(0, market.visits, VISITS_PER_DRAW), 1):
             shelf = market.shelf_for(market.loaded * posterior.draw(random))
             revenues.append(market.prices[shelf] @ market.mnl(shelf, visit))
             total = 1 + (market.loaded * posterior.means)[shelf].sum()
             exposures = posterior.exposures([*market.loaded[shelf], 1.0], total)
-            answer = Shown(visit + 1, "s", "e", list(map(str, shelf)), exposures)
+            answer = Impression(visit + 1, "s", "e", list(map(str, shelf)), exposures)
             for feedback in self._visits(shelf, answer.time, random):
                 answers.append(answer)
                 sold.append(sales_of(answer, np.inf, {"s": feedback}, {}, needs_click))
@@ -82,7 +82,7 @@ class StaplesShop:
         clicked = through_shelf & (random.random(shape) < _CLICKS_REPORTED)
         clicked |= random.random(shape) < _IDLE_CLICKS
         for bought, opened in zip(caused | anyway, clicked, strict=True):
-            feedback = SessionFeedback([Order(time, list(map(str, items[bought].tolist())))])
+            feedback = SessionFeedback([OpenOrder(time, list(map(str, items[bought].tolist())))])
             for item in items[opened].tolist():
                 feedback.add_click("e", str(item), time)
             yield feedback

@@ -42,7 +42,7 @@ def test_the_walkthrough_runs_as_written(tmp_path):
             os.killpg(shell.pid, signal.SIGKILL)
     text = (tmp_path / "output").read_text()
     first, _, last = text.rpartition("Within capacity")
-    assert first.count("proven optimal") == 3
+    assert first.count("proven optimal") == 4
     assert ("milk" in last, "wine" in last) == (True, False)
     assert (tmp_path / "report.html").exists()
 

@@ -9,7 +9,7 @@ from time import monotonic, thread_time
 from typing import Any
 
 from assort_stream.console.background import TopicThread
-from assort_stream.console.products import Products
+from assort_stream.console.products import ProductCards
 from assort_stream.console.shelves import Shelves
 from assort_stream.messages.updates import Item, Placement
 from assort_stream.ops.catalog_view import CatalogView
@@ -28,7 +28,7 @@ class CatalogDigest:
     """What the pages show of the catalogue. It never changes, so they need no lock."""
 
     view: CatalogView  # only the items and placements
-    products: Products
+    products: ProductCards
     placements: Mapping[str, Placement]
     collections: Mapping[str, int]
     counts: Mapping[str, int]
@@ -44,7 +44,7 @@ class CatalogDigest:
         state["awaited"] = awaited.most_common()
         return cls(
             view,
-            Products(view.all(Item), frozenset(state["out_of_stock"])),
+            ProductCards(view.all(Item), frozenset(state["out_of_stock"])),
             dict(sorted(view.placements().items())),
             state["collections"],
             {name: len(state[name]) for name in _LISTS},

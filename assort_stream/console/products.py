@@ -19,7 +19,7 @@ class Product(NamedTuple):
     image: str | None = None
 
 
-class Products:
+class ProductCards:
     def __init__(self, items: Mapping[str, Item], out_of_stock: Set[str]) -> None:
         self._items, self._out_of_stock = items, out_of_stock
 

@@ -45,7 +45,7 @@ _CHECK_TOPICS_SECONDS = 5.0
 _FULL_SECONDS = 3.0  # without a refusal, after which Redis has room again
 
 
-class Loop:
+class StepLoop:
     def __init__(self, settings: Settings, readers: Readers) -> None:
         self._settings, self._readers, self._keys = settings, readers, LearnedKeys(settings.prefix)
         names = settings.updates, settings.assortments, settings.feedback

@@ -12,7 +12,7 @@ import structlog
 from assort_stream import __version__
 from assort_stream.errors import Unavailable, one_line
 from assort_stream.learner import metrics
-from assort_stream.learner.loop import Loop
+from assort_stream.learner.loop import StepLoop
 from assort_stream.runtime import health, logs
 from assort_stream.settings import Settings
 from assort_stream.store.connection import RedisConnection
@@ -56,7 +56,7 @@ class Learner:
         stack.enter_context(closing(redis))
         group = open_readers(settings, settings.learners_group, settings.assortments)
         readers, membership = stack.enter_context(group)
-        loop = stack.enter_context(closing(Loop(settings, readers)))
+        loop = stack.enter_context(closing(StepLoop(settings, readers)))
         while not self._stop.is_set():
             self._beat_at = monotonic()
             if (owned := membership.partitions()) is None:

@@ -22,6 +22,9 @@ class ModelRecord(Message):
         fields = wire.decode(value, cls.max_bytes, raw=True)
         if not cls.known.issuperset(fields):
             fields = _unaddressed(unwrap_value(fields))
+        for name in cls.parts:
+            if isinstance(part := fields.get(name), dict):
+                fields[name] = wire.with_text_names(part)
         return cls.of(fields, ignored)
 
 

@@ -70,6 +70,11 @@ def decode(value: bytes | None, max_bytes: int, raw: bool = False) -> dict[Any, 
     return fields
 
 
+def with_text_names(fields: dict[Any, Any]) -> dict[Any, Any]:
+    """For a map of fields that was decoded `raw`."""
+    return {k.decode(errors="replace") if type(k) is bytes else k: v for k, v in fields.items()}
+
+
 def frame_length(value: bytes) -> int:
     """How many bytes of a value name its schema in a Schema Registry. 0 if none do."""
     length = _FRAME_BYTES.get(value[0], 0) if value else 0
@@ -114,9 +119,7 @@ def _msgpack(body: bytes, raw: bool) -> Any:
         # A list is allocated at the length that its header claims, before it is read.
         longest = len(body) if len(body) < MAX_LIST_LENGTH else MAX_LIST_LENGTH
         fields = msgpack.unpackb(body, raw=raw, strict_map_key=False, max_array_len=longest)
-        if raw:
-            return {k.decode() if type(k) is bytes else k: v for k, v in fields.items()}
-        return fields
+        return with_text_names(fields) if raw else fields
     except msgpack.StackError:
         raise BadInput(_TOO_DEEP) from None
     except (ValueError, TypeError, OverflowError, msgpack.UnpackException) as error:

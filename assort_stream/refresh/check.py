@@ -39,7 +39,7 @@ class LatestOrders:
 
 
 @dataclass(frozen=True)
-class CheckResult:
+class FitVerdict:
     latest: LatestOrders
     revenue: Ratio  # what the new fit's shelves caught, over those of the model in service
 
@@ -82,7 +82,7 @@ def latest_orders(lines: pl.DataFrame, through: float) -> LatestOrders | None:
 
 def compare(
     store: ModelStore, rival: Path, latest: LatestOrders, shop: Iterable[Update], shelf_size: int
-) -> CheckResult:
+) -> FitVerdict:
     """Both fill a plain shelf from today's catalogue, and neither follows orders."""
     goods = [each for each in shop if isinstance(each, Item | Stock)]
     items = {each.id: each for each in goods if isinstance(each, Item)}
@@ -115,7 +115,7 @@ def compare(
     ours, theirs = caught(fitted), caught(store)
     person = orders.select(pl.coalesce("customer", "basket").rank("dense")).to_series()
     people = person.to_numpy().astype(np.int64)
-    return CheckResult(latest, ratio(np.array(ours, float), np.array(theirs, float), people))
+    return FitVerdict(latest, ratio(np.array(ours, float), np.array(theirs, float), people))
 
 
 def _shelves(store: ModelStore, snapshot: Snapshot, sessions: list[Session]) -> Iterator[list[str]]:

@@ -1,6 +1,7 @@
 import json
 import struct
 import tracemalloc
+from collections import Counter
 
 import msgpack
 import pytest
@@ -8,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from assort_stream import BadInput
-from assort_stream.messages.records import CustomerRecord, encode_record
+from assort_stream.messages.records import CustomerRecord, SegmentRecord, encode_record
 from assort_stream.messages.sessions import Session, decode_session
 from assort_stream.messages.updates import (
     Assortment,
@@ -137,6 +138,14 @@ def test_a_tombstone_and_a_deleted_flag_are_the_same_removal():
 def test_a_bad_model_is_refused(kind, fields):
     with pytest.raises(BadInput, match=f"{kind} 'x'"):
         encode_record({"type": kind, "id": "x", **fields})
+
+
+def test_a_segments_fit_comes_back_as_it_was_loaded():
+    fit = {"through": 1e9, "repeat": 0.2, "also_bought": {"tea": {"milk": 0.5}}}
+    line = {"type": "segment", "id": "default", "v0": 1, "weights": {"tea": 1}, "fit": fit}
+    ignored = Counter()
+    record = SegmentRecord.decode(encode_record(line)[2], ignored)
+    assert (record.fit.model_dump(include=set(fit)), ignored) == (fit, {})
 
 
 def test_a_model_record_means_the_same_in_both_encodings():

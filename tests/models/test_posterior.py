@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from assort_stream.learner.attribution.credit import Shown, observe
+from assort_stream.learner.attribution.credit import Impression, observe
 from assort_stream.models.evidence import NOTHING, Evidence, Observations
 from assort_stream.models.posterior import FactorPosterior
 
@@ -28,7 +28,7 @@ def test_one_pass_agrees_with_the_maximum_likelihood_fit(scale):
         posterior, answers = FactorPosterior.fit(*evidence.counts()), []
         for shelf in shelves[part]:
             exposures = posterior.exposures([0.3] * 3 + [1], 1 + 0.3 * posterior.means[shelf].sum())
-            answers.append(Shown(1.0, "s", "e", [ids[i] for i in shelf], exposures))
+            answers.append(Impression(1.0, "s", "e", [ids[i] for i in shelf], exposures))
         sold = [set(a.items[c : c + 1]) for a, c in zip(answers, choices[part], strict=True)]
         add(evidence, observe(answers, sold))
 

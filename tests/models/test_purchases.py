@@ -27,17 +27,17 @@ def weights_after(lines, through):
 
 @pytest.mark.parametrize("seed", range(5))
 def test_a_buyer_counts_once_at_their_latest_purchase_however_the_orders_arrive(seed):
-    random, items = Random(seed), [f"i{number}" for number in range(70)]
+    random, items = Random(seed), [f"i{number}" for number in range(250)]
     orders = [
         (
             float(time),
             random.choice([None, *"abc"]),
-            random.sample(items, random.choice([1, 5, 60])),
+            random.sample(items, random.choice([1, 5, 200])),
         )
         for time in range(1, 30)
     ]
     latest = {
-        (buyer or time, item): (time, min(30 / len(bought), 1))
+        (buyer or time, item): (time, min(100 / len(bought), 1))
         for time, buyer, bought in orders
         for item in bought
     }

@@ -15,7 +15,7 @@ from assort_stream.models.weights import Model, Purchases, Segment, SparseWeight
 
 DAY, START = 86_400.0, 1e9
 YEAR = 365 * DAY
-FIT = Fit(through=START, daily_purchases=20, repeat=0.1)
+FIT = Fit(through=START, daily_purchases=20, repeat=0.1, newcomer=1)
 WEIGHTS = {f"p{n}": (20 - n) / 210 for n in range(20)}
 
 

@@ -22,7 +22,7 @@ _MOST_PER_SESSION = 1_000  # orders, and `seen` messages; the oldest give way
 Fate = Literal["credited", "late", "unmatched"]
 
 
-class Shown(NamedTuple):
+class Impression(NamedTuple):
     """An answer of a learning placement."""
 
     time: float
@@ -34,7 +34,7 @@ class Shown(NamedTuple):
     aliases: tuple[str, ...] = ()  # where its visitor's orders without a session are filed
 
     @classmethod
-    def of(cls, fields: Fields, time: float) -> "Shown":
+    def of(cls, fields: Fields, time: float) -> "Impression":
         """Raises LookupError, TypeError or ValueError for an answer that no worker would write."""
         learning = fields["learning"]
         products = learning.get("keys") or fields.get("groups")
@@ -56,7 +56,7 @@ def aliases_of(cookie: str | None, customer: str | None) -> tuple[str, ...]:
 
 
 @dataclass(slots=True)
-class Order:
+class OpenOrder:
     time: float
     items: list[str]  # those not credited to an answer yet
     fate: Fate = "unmatched"
@@ -65,14 +65,14 @@ class Order:
 
 @dataclass(slots=True)
 class SessionFeedback:
-    orders: list[Order] = field(default_factory=list)
+    orders: list[OpenOrder] = field(default_factory=list)
     # When, by event id. A click is filed here too, under its event id, a zero and its item.
     seen: dict[str, float] = field(default_factory=dict)
 
     @classmethod
     def decode(cls, value: bytes | None) -> "SessionFeedback":
         orders, seen = msgpack.unpackb(value) if value else ((), {})
-        return cls([Order(*order) for order in orders], seen)
+        return cls([OpenOrder(*order) for order in orders], seen)
 
     def encode(self) -> bytes:
         orders = [(o.time, o.items, o.fate, o.is_counted) for o in self.orders]
@@ -127,7 +127,7 @@ class SessionFeedback:
 
 
 def sales_of(
-    answer: Shown,
+    answer: Impression,
     deadline: float,
     found: Mapping[str, SessionFeedback],
     groups: Mapping[str, str],
@@ -148,7 +148,7 @@ def sales_of(
     return sold
 
 
-def observe(answers: Sequence[Shown], sold: Sequence[set[str]]) -> Observations:
+def observe(answers: Sequence[Impression], sold: Sequence[set[str]]) -> Observations:
     """An answer that sold several items counts as that many choices from the same set."""
     shown = list(chain.from_iterable([(*answer.items, NOTHING) for answer in answers]))
     numbers = {item: number for number, item in enumerate(dict.fromkeys(shown))}

@@ -6,7 +6,7 @@ from typing import Any
 
 from assort_stream.learner.attribution.credit import (
     EARLY_SECONDS,
-    Order,
+    OpenOrder,
     SessionFeedback,
     aliases_of,
 )
@@ -83,7 +83,7 @@ def file_by_session(
         customer = None if order.customer_id in guests else order.customer_id
         if name := order.session_id or next(iter(aliases_of(order.visitor_id, customer)), None):
             items = list({line.id: None for line in order.goods})
-            orders.append((name, Order(at, items, "late" if at < late_before else "unmatched")))
+            orders.append((name, OpenOrder(at, items, "late" if at < late_before else "unmatched")))
     sessions = [*(name for name, _ in orders), *(each.session_id for _, each in seen)]
     sessions += [each.session_id for _, each in clicks]
     edits = SessionEdits(client, context.keys, sessions)

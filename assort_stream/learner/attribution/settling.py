@@ -7,7 +7,7 @@ from typing import Any
 
 from assort_stream.learner import metrics
 from assort_stream.learner.answers import AnswerQueue
-from assort_stream.learner.attribution.credit import EARLY_SECONDS, Shown, observe, sales_of
+from assort_stream.learner.attribution.credit import EARLY_SECONDS, Impression, observe, sales_of
 from assort_stream.learner.attribution.repeats import BLOCKS, RecentAnswers
 from assort_stream.learner.attribution.sessions import SessionEdits
 from assort_stream.learner.attribution.windows import (
@@ -27,10 +27,12 @@ _MOST_ORDERS = 10_000  # whose times are read at once
 _STEPS_PER_HALF_LIFE = 32  # answers that are counted together fade together
 _MERGE_TRIES = 5
 
-_Closed = tuple[Shown, float, float | None]  # with its deadline, and the silence that it lies in
+_Closed = tuple[
+    Impression, float, float | None
+]  # with its deadline, and the silence that it lies in
 
 
-class OpenWindows(AnswerQueue[Shown]):
+class OpenWindows(AnswerQueue[Impression]):
     """One placement's answers, each waiting for the end of its attribution window."""
 
     def __init__(self, client: Any, context: Context, learning: LearningRun) -> None:
@@ -40,9 +42,9 @@ class OpenWindows(AnswerQueue[Shown]):
         self._stored, self._guard = StoredEvidence(self.keys, self.run), OutageGuard()
         self._recent: dict[int, RecentAnswers] = {}
 
-    def entry_of(self, fields: Fields, time: float) -> Shown | None:
+    def entry_of(self, fields: Fields, time: float) -> Impression | None:
         is_own = fields["learning"]["placement"] == self.run.placement
-        return Shown.of(fields, time) if is_own else None
+        return Impression.of(fields, time) if is_own else None
 
     def settle(self, client: Any, clock: FeedbackClock) -> int:
         """Count some of the answers whose windows have closed. Returns how many there were."""
@@ -131,14 +133,14 @@ class OpenWindows(AnswerQueue[Shown]):
 
     def _credit(
         self, client: Any, closed: list[_Closed], edits: SessionEdits, outcomes: Counter[str]
-    ) -> tuple[list[Shown], list[set[str]]]:
+    ) -> tuple[list[Impression], list[set[str]]]:
         """The answers that count, and what each sold."""
         self._stored.refresh(client)
         # An answer that came after its orders may have expired must not pass for one unsold.
         expired = float(client.hget(self.keys.feedback, "expired") or -inf) + EARLY_SECONDS
         found, only_seen = edits.found, self._learn.only_seen
         needs_click = self._learn.credit == "clicked"
-        by_silence: dict[float | None, list[tuple[Shown, set[str]]]] = defaultdict(list)
+        by_silence: dict[float | None, list[tuple[Impression, set[str]]]] = defaultdict(list)
         for answer, deadline, silence in closed:
             own = found.get(answer.session_id)
             if answer.time <= expired:

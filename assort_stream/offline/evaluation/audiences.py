@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from assort_stream.offline.evaluation.baskets import Basket
 from assort_stream.offline.evaluation.ratios import Ratio, ratio
-from assort_stream.offline.evaluation.rules import RULES, Rule
+from assort_stream.offline.evaluation.rules import RULES, RivalRule
 from assort_stream.offline.fitting.model import Floats, Numbers
 
 NO_UPLIFT = "Replay is no uplift: these customers bought without seeing the shelf."
@@ -42,15 +42,15 @@ class Audience:
         return np.array([each.revenue for each in self.showings])
 
     @cached_property
-    def rivals(self) -> dict[Rule, Floats]:
+    def rivals(self) -> dict[RivalRule, Floats]:
         return dict(zip(RULES, np.array([each.rivals for each in self.showings]).T, strict=True))
 
     @cached_property
-    def best_rule(self) -> Rule:
+    def best_rule(self) -> RivalRule:
         """In hindsight, which favours the rules."""
         return max(self.rivals, key=lambda rule: self.rivals[rule].sum())
 
-    def over(self, rule: Rule) -> Ratio:
+    def over(self, rule: RivalRule) -> Ratio:
         return ratio(self.revenues, self.rivals[rule], self.person)
 
     @property

@@ -15,7 +15,7 @@ from assort_stream.offline.evaluation.audiences import Audience, Replay, Showing
 from assort_stream.offline.evaluation.baskets import Basket, Day, held_out_days, with_carts
 from assort_stream.offline.evaluation.holdout import Split, split_log
 from assort_stream.offline.evaluation.ratios import ratio
-from assort_stream.offline.evaluation.rules import Rules
+from assort_stream.offline.evaluation.rules import RivalRules
 from assort_stream.offline.evaluation.shop import DISCOVER, FOR_YOU, Shop, memory_shop
 from assort_stream.offline.fitting.fit import fit_log
 from assort_stream.offline.fitting.model import numbers
@@ -44,7 +44,7 @@ def replay_log(log: Path, options: Options) -> Replay:
 def replay(split: Split, shop: Shop, shelf_size: int, *, carts: bool = True) -> Replay:
     player, shown = _Player(split, shop), defaultdict[str, list[Showing]](list)
     for day in held_out_days(split):
-        rules = Rules(split.whole, day.number, shelf_size)
+        rules = RivalRules(split.whole, day.number, shelf_size)
         for showing in player.show(day.judged, FOR_YOU, rules):
             is_returning = len(rules.bought_before(showing.basket))
             shown[_EVERYONE].append(showing)
@@ -74,7 +74,7 @@ class _Player:
         self.product_of, self._prices = numbers(items["product"]), items["price"].to_numpy()
 
     def show(
-        self, baskets: Sequence[Basket], placement: str, rules: Rules | None = None
+        self, baskets: Sequence[Basket], placement: str, rules: RivalRules | None = None
     ) -> list[Showing]:
         visits = {(each.customer, each.segment, each.cart): each for each in baskets}
         sessions = [self._session(basket, placement) for basket in visits.values()]
@@ -91,7 +91,7 @@ class _Player:
         ]
         self._shop.tell(item_updates(self._sales.items[day.launched]), orders)
 
-    def _scored(self, basket: Basket, answer: Answer, rules: Rules | None) -> Showing:
+    def _scored(self, basket: Basket, answer: Answer, rules: RivalRules | None) -> Showing:
         items, only_new = np.array(basket.bought), answer.placement == DISCOVER
         products, prices = self.product_of[items], self._prices[items]
         if rules and only_new:

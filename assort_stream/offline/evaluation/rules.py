@@ -15,7 +15,7 @@ _HALF_LIVES = (2, 7, 30)
 
 
 @dataclass(frozen=True)
-class Rule:
+class RivalRule:
     """Ranks by price × (the customer's own purchases + pull × the product's recent share)."""
 
     half_life: int  # of the share, in days
@@ -28,11 +28,11 @@ class Rule:
 
 
 # Of rules that tie, as they all do for a guest, the plainest is named.
-RULES = [Rule(half_life, pull) for pull in (None, 1, 10, 100) for half_life in _HALF_LIVES]
+RULES = [RivalRule(half_life, pull) for pull in (None, 1, 10, 100) for half_life in _HALF_LIVES]
 _OWN = np.array([[rule.pull is not None] for rule in RULES])
 
 
-class Rules:
+class RivalRules:
     """All the rules on one morning. They count by product, at the price of each variant sold."""
 
     def __init__(self, sales: Sales, today: int, slots: int) -> None:

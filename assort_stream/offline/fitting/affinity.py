@@ -12,7 +12,7 @@ from scipy.linalg import lapack
 from scipy.sparse import csr_array, diags_array
 
 from assort_stream.models.trend.habits import TELLING_PURCHASES
-from assort_stream.offline.fitting.history import History
+from assort_stream.offline.fitting.history import PurchaseHistory
 from assort_stream.offline.fitting.model import Floats, Matrix, Numbers
 
 _HALF_LIFE = 150  # days; a taste outlasts a habit
@@ -35,7 +35,7 @@ class Suggestions(NamedTuple):
 class Affinity:
     """As of the morning of `today`, when `shares` is the shop's forecast."""
 
-    def __init__(self, history: History, today: int, shares: Floats) -> None:
+    def __init__(self, history: PurchaseHistory, today: int, shares: Floats) -> None:
         own, count = history.own_purchases(today, _HALF_LIFE), len(shares)
         pairs = np.flatnonzero(own)
         entries = np.minimum(own[pairs], 1).astype(np.float32)

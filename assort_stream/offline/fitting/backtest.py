@@ -13,7 +13,7 @@ from assort_stream.models.trend.baseline import Baseline, Mask
 from assort_stream.models.trend.habits import MOST_LIFT
 from assort_stream.models.trend.shares import product_shares
 from assort_stream.offline.fitting.forecast import Forecast
-from assort_stream.offline.fitting.history import History
+from assort_stream.offline.fitting.history import PurchaseHistory
 from assort_stream.offline.fitting.model import Floats, Numbers
 from assort_stream.solver.sums import sums_by
 
@@ -25,7 +25,7 @@ _LEADERS = 40  # of the shop's products, enough to fill a shelf beside a custome
 class Backtest:
     """The baskets of some days from `cut` on. In a large log, those of every few people."""
 
-    def __init__(self, history: History, cut: int, days: int, slots: int) -> None:
+    def __init__(self, history: PurchaseHistory, cut: int, days: int, slots: int) -> None:
         self.history, self.cut, self.slots = history, cut, slots
         span = history.between(cut, cut + days)
         # A guest is a person of their own.

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from assort_stream.offline.fitting.history import History
+from assort_stream.offline.fitting.history import PurchaseHistory
 from assort_stream.offline.fitting.model import Floats, Matrix, Numbers, decay
 from assort_stream.solver.sums import sums_by
 
@@ -20,7 +20,7 @@ _CUSTOMER_HALF_LIVES = (7, 30, 120)
 class Features:
     """As of the morning of `today`."""
 
-    def __init__(self, history: History, today: int) -> None:
+    def __init__(self, history: PurchaseHistory, today: int) -> None:
         self.history, self.today = history, today
         self._rows = history.between(0, today)
         self.on_sale = history.launch < today

@@ -9,7 +9,7 @@ from assort_stream.offline.fitting.model import FittedModel, numbers
 from assort_stream.offline.fitting.recency import fit_recency
 from assort_stream.offline.fitting.related import related_items
 from assort_stream.offline.fitting.shrinkage import fit_sales
-from assort_stream.offline.fitting.tuning import Rule
+from assort_stream.offline.fitting.tuning import CountingRule
 from assort_stream.offline.fitting.variants import (
     by_product,
     by_variant,
@@ -28,7 +28,7 @@ class SalesFit:
     model: FittedModel  # the one to serve
     counts: FittedModel
     fallback: str | None  # why `model` is the counts fit, if it is
-    rule: Rule | None = None  # the simple rule that `model` is, if that won the backtest
+    rule: CountingRule | None = None  # the simple rule that `model` is, if that won the backtest
 
     @property
     def method(self) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 
 from assort_stream.offline.fitting.correction import Correction, Examples
 from assort_stream.offline.fitting.features import Features
-from assort_stream.offline.fitting.history import History
+from assort_stream.offline.fitting.history import PurchaseHistory
 from assort_stream.offline.fitting.model import Floats, Numbers
 from assort_stream.offline.fitting.regression import learn_regression
 from assort_stream.offline.fitting.trees import learn_trees
@@ -55,7 +55,7 @@ class Forecaster:
     mornings: dict[int, Morning]  # those that were learned from, by their day
 
     @classmethod
-    def learn(cls, history: History) -> Self:
+    def learn(cls, history: PurchaseHistory) -> Self:
         today, small = history.today, len(history.day) <= _SMALL_LOG
         days = min(_WEEK, max(today // 4, 1))
         cuts = range(today - days, days - 1, -days)[: _WEEKS_OF_A_SMALL_LOG if small else _WEEKS]
@@ -76,7 +76,7 @@ class Forecaster:
             {each.today: each for each in mornings},
         )  # fmt: skip
 
-    def morning(self, history: History, today: int) -> Morning:
+    def morning(self, history: PurchaseHistory, today: int) -> Morning:
         return self.mornings.get(today) or Morning(Features(history, today), self.mix)
 
     def forecast(self, morning: Morning, customers: Numbers) -> Forecast:

@@ -15,7 +15,7 @@ _PACE = 5  # a day counts in full if the shop sold a fifth of what it does on a 
 
 
 @dataclass(frozen=True)
-class History:
+class PurchaseHistory:
     """A pair is a known customer and a product that they bought. Pairs are sorted."""
 
     # An entry for each purchase of a product, sorted by day.
@@ -35,7 +35,7 @@ class History:
     customers: int
 
     @classmethod
-    def of(cls, sales: Sales) -> "History":
+    def of(cls, sales: Sales) -> "PurchaseHistory":
         """`sales` has an item for each product."""
         purchases = sales.purchases.with_columns(day=_shop_days(numbers(sales.purchases["day"])))
         purchases = purchases.sort("day", maintain_order=True)

@@ -7,9 +7,9 @@ import polars as pl
 
 from assort_stream.offline.fitting.correction import one_thread
 from assort_stream.offline.fitting.forecast import Forecast, Forecaster
-from assort_stream.offline.fitting.history import History
+from assort_stream.offline.fitting.history import PurchaseHistory
 from assort_stream.offline.fitting.model import FittedModel, Floats, numbers
-from assort_stream.offline.fitting.tuning import Rule, tune
+from assort_stream.offline.fitting.tuning import CountingRule, tune
 from assort_stream.offline.options import Options
 from assort_stream.offline.sales import Sales
 
@@ -22,12 +22,12 @@ _VISITORS_FOR_A_SALE = 10  # from a shelf, unless --no-purchase-share says other
 class RecencyFit:
     model: FittedModel
     also_bought: pl.DataFrame  # anchor, item, part
-    rule: Rule | None  # the simple rule that the model is, where that won the backtest
+    rule: CountingRule | None  # the simple rule that the model is, where that won the backtest
 
 
 def fit_recency(sales: Sales, counts: FittedModel, options: Options) -> RecencyFit:
     """`sales` has an item for each product. Segments differ from the shop as in `counts`."""
-    history = History.of(sales)
+    history = PurchaseHistory.of(sales)
     today, everyone = history.today, np.arange(history.customers)
     with one_thread():
         forecaster = Forecaster.learn(history)

@@ -9,7 +9,7 @@ import numpy as np
 from assort_stream.messages.fit import Fit
 from assort_stream.offline.fitting.backtest import Backtest
 from assort_stream.offline.fitting.forecast import Forecast, Forecaster
-from assort_stream.offline.fitting.history import History
+from assort_stream.offline.fitting.history import PurchaseHistory
 from assort_stream.offline.fitting.model import Floats, Numbers
 from assort_stream.solver.sums import sums_by
 
@@ -31,20 +31,20 @@ _CHANGES: list[list[dict[str, Any]]] = [
 
 
 @dataclass(frozen=True)
-class Rule:
+class CountingRule:
     """A customer's own purchases at a 30-day half-life + pull × each product's recent share."""
 
     half_life: float
     pull: float
 
-    def forecast(self, history: History, today: int, customers: Numbers) -> Forecast:
+    def forecast(self, history: PurchaseHistory, today: int, customers: Numbers) -> Forecast:
         buyers = history.buyers(today, self.half_life) + 1e-4 * (history.launch < today)
         own = history.own_purchases(today, 30)
         pairs = np.flatnonzero((own > 0) & np.isin(history.buyer, customers))
         buyer, bought = history.buyer[pairs], history.bought[pairs]
         return Forecast(buyers / buyers.sum(), buyer, bought, own[pairs] / self.pull)
 
-    def fit(self, history: History, today: int) -> Fit:
+    def fit(self, history: PurchaseHistory, today: int) -> Fit:
         """The settings under which the weights stay the rule's as orders come."""
         return Fit(
             half_life_days=self.half_life,
@@ -58,20 +58,20 @@ class Rule:
 
 
 @dataclass(frozen=True)
-class Tuning:
+class FitTuning:
     """With a rule, the other fields are not used."""
 
     changes: dict[str, float]  # to the defaults of `Fit`
     habit: float = 1.0  # a factor on all that customers' records add
     shop_days: float = _SHOP_DAYS
-    rule: Rule | None = None
+    rule: CountingRule | None = None
 
-    def changed(self, change: dict[str, Any]) -> "Tuning":
+    def changed(self, change: dict[str, Any]) -> "FitTuning":
         if change.keys() <= Fit.known:
             return replace(self, changes=self.changes | change)
         return replace(self, **change)
 
-    def fit(self, history: History, today: int, repeat: float) -> Fit:
+    def fit(self, history: PurchaseHistory, today: int, repeat: float) -> Fit:
         days = min(_PACE_DAYS, today)
         pace = float(history.weight[history.between(today - days, today)].sum()) / days
         if self.rule:
@@ -81,9 +81,9 @@ class Tuning:
         return Fit.of(fields | self.changes, strict=True)
 
 
-def tune(history: History, forecaster: Forecaster, slots: int) -> Tuning:
+def tune(history: PurchaseHistory, forecaster: Forecaster, slots: int) -> FitTuning:
     """The defaults, but for what surely catches more revenue. That may be a simple rule."""
-    best, tests = Tuning({}), _backtests(history, forecaster, slots)
+    best, tests = FitTuning({}), _backtests(history, forecaster, slots)
     if sum(len(test.person) for test in tests) < _FEWEST_BASKETS:
         return best
     _, person = np.unique(np.concatenate([test.person for test in tests]), return_inverse=True)
@@ -92,7 +92,7 @@ def tune(history: History, forecaster: Forecaster, slots: int) -> Tuning:
         for test in tests
     ]
 
-    def revenue(tuning: Tuning) -> Floats:
+    def revenue(tuning: FitTuning) -> Floats:
         """Of each person, since one person's baskets are not independent."""
         caught = []
         for test, player in zip(tests, learned, strict=True):
@@ -104,7 +104,7 @@ def tune(history: History, forecaster: Forecaster, slots: int) -> Tuning:
                 caught.append(player.revenue(fit, tuning.habit))
         return sums_by(person, np.concatenate(caught))
 
-    def winner(rivals: list[Tuning], sure: float) -> tuple[Tuning, Floats]:
+    def winner(rivals: list[FitTuning], sure: float) -> tuple[FitTuning, Floats]:
         rival, theirs = max(((each, revenue(each)) for each in rivals), key=lambda r: r[1].sum())
         gains = theirs - caught
         wins = gains.sum() > sure * np.linalg.norm(gains - gains.mean())
@@ -113,11 +113,11 @@ def tune(history: History, forecaster: Forecaster, slots: int) -> Tuning:
     caught = revenue(best)
     for changes in _CHANGES:
         best, caught = winner([best.changed(change) for change in changes], _SURE)
-    rules = [Tuning({}, rule=Rule(*each)) for each in product((2, 7, 30), (1, 10, 100))]
+    rules = [FitTuning({}, rule=CountingRule(*each)) for each in product((2, 7, 30), (1, 10, 100))]
     return winner(rules, _SURE_OF_A_RULE)[0]
 
 
-def _backtests(history: History, forecaster: Forecaster, slots: int) -> list[Backtest]:
+def _backtests(history: PurchaseHistory, forecaster: Forecaster, slots: int) -> list[Backtest]:
     """Back to back, from the end of the log, until they hold enough baskets."""
     tests: list[Backtest] = []
     end = history.today

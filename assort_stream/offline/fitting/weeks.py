@@ -7,7 +7,7 @@ import numpy as np
 from assort_stream.offline.fitting.affinity import Affinity, Suggestions
 from assort_stream.offline.fitting.correction import Examples
 from assort_stream.offline.fitting.features import Features
-from assort_stream.offline.fitting.history import History
+from assort_stream.offline.fitting.history import PurchaseHistory
 from assort_stream.offline.fitting.model import Floats, Matrix, Numbers
 from assort_stream.solver.sums import sums_by
 
@@ -44,7 +44,7 @@ class Morning:
 class Week:
     """The purchases of some days, among the products that were on sale before them."""
 
-    def __init__(self, history: History, today: int, days: int) -> None:
+    def __init__(self, history: PurchaseHistory, today: int, days: int) -> None:
         self.history, self.features = history, Features(history, today)
         span = history.between(today, today + days)
         rows = span.start + np.flatnonzero(self.features.on_sale[history.product[span]])

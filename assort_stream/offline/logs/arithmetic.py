@@ -14,7 +14,7 @@ from assort_stream.offline.tables.numbers import rough_number
 _MOST_COLUMNS, _FEWEST_REPEATS = 40, 3
 
 
-class Column:
+class SampledColumn:
     """The first cells of the column at a position."""
 
     def __init__(self, at: int, cells: list[str]) -> None:
@@ -53,12 +53,12 @@ class Column:
 
 class PriceReading(NamedTuple):
     role: str  # price, or total
-    money: Column
-    quantity: Column | None
+    money: SampledColumn
+    quantity: SampledColumn | None
     prices: list[float]
 
 
-def is_fixed_by(key: Column, values: Sequence[object], share: float = 0.8) -> bool:
+def is_fixed_by(key: SampledColumn, values: Sequence[object], share: float = 0.8) -> bool:
     """Whether a key that comes again nearly always brings the value that it had last time."""
     last: dict[str, object] = {}
     same = Counter[bool]()
@@ -69,7 +69,9 @@ def is_fixed_by(key: Column, values: Sequence[object], share: float = 0.8) -> bo
     return same.total() >= _FEWEST_REPEATS and same[True] >= share * same.total()
 
 
-def quantities(columns: Iterable[Column], basket: Column | None) -> list[Column]:
+def quantities(
+    columns: Iterable[SampledColumn], basket: SampledColumn | None
+) -> list[SampledColumn]:
     """The columns of small whole numbers, but for one that numbers the lines of each order."""
     found = []
     for column in columns:
@@ -93,7 +95,7 @@ def quantities(columns: Iterable[Column], basket: Column | None) -> list[Column]
 
 
 def unit_prices(
-    product: Column, money: Sequence[Column], counts: Sequence[Column]
+    product: SampledColumn, money: Sequence[SampledColumn], counts: Sequence[SampledColumn]
 ) -> list[PriceReading]:
     """The ways to read a column so that each product has a steady price, a unit's price first."""
     others = [each for each in money if each is not product and each.numbers]
@@ -128,7 +130,7 @@ def money_columns(
     """What a log's known columns prove about the others: its unit price, or its quantity."""
     if "price" in found and found.keys() & {"quantity", "amount"}:
         return {}
-    columns = {at: Column(at, each) for at, each in cells.items()}
+    columns = {at: SampledColumn(at, each) for at, each in cells.items()}
     quantity, total, product = (
         columns.get(found.get(r, -1)) for r in ("quantity", "total", "product")
     )
@@ -151,7 +153,7 @@ def money_columns(
 
 
 def _factors_of_line_total(
-    numeric: list[Column], quantity: Column | None, known: Column | None
+    numeric: list[SampledColumn], quantity: SampledColumn | None, known: SampledColumn | None
 ) -> dict[str, int]:
     """A whole quantity and a unit price whose product is a third column: `known`, if given."""
     varied = [each for each in numeric if len(set(each.numbers)) > 1]
@@ -169,8 +171,8 @@ def _factors_of_line_total(
 
 
 def _price_in_order_total(
-    numeric: list[Column], quantity: Column | None, baskets: list[str]
-) -> Column | None:
+    numeric: list[SampledColumn], quantity: SampledColumn | None, baskets: list[str]
+) -> SampledColumn | None:
     """A unit price that adds up, over each order's lines, to a column that those lines repeat."""
     if len(set(baskets)) > 0.8 * len(baskets):
         return None

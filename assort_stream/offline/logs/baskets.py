@@ -11,7 +11,7 @@ from assort_stream.offline.logs.audit import Audit
 from assort_stream.offline.logs.fees import keep_products
 from assort_stream.offline.logs.lines import order_lines
 from assort_stream.offline.logs.opening import open_log
-from assort_stream.offline.platforms.platform import Choice
+from assort_stream.offline.platforms.platform import KnownPlatforms
 from assort_stream.offline.tables.files import open_file
 from assort_stream.offline.tables.reading import Reading
 
@@ -38,7 +38,7 @@ def read_lines(
 
     `priced` says that no list will supply the prices, so they are sought under any name.
     """
-    choice = Choice.named(reading.platform)
+    choice = KnownPlatforms.named(reading.platform)
     file = open_file(path, choice.platform_of([]).under(reading))
     audit = Audit(source=path.name, guessed_encoding=file.guessed_encoding)
     table = open_log(file, reading, segments, choice, audit, priced=priced)

@@ -10,7 +10,12 @@ from collections.abc import Mapping, Sequence
 from itertools import groupby
 from shlex import quote
 
-from assort_stream.offline.logs.arithmetic import Column, is_fixed_by, quantities, unit_prices
+from assort_stream.offline.logs.arithmetic import (
+    SampledColumn,
+    is_fixed_by,
+    quantities,
+    unit_prices,
+)
 from assort_stream.offline.platforms.vocabulary import pattern
 from assort_stream.offline.tables.dates import are_dates
 from assort_stream.offline.tables.headers import Row, listed, plain
@@ -28,14 +33,14 @@ def roles_by_values(
     """The roles that are missing and that the values leave in no doubt. Doubts go in `notes`."""
     if len(sample) < _FEWEST_ROWS or len(header) > _MOST_COLUMNS:
         return {}
-    columns = [Column(at, [row[at].strip() for row in sample]) for at in range(len(header))]
+    columns = [SampledColumn(at, [row[at].strip() for row in sample]) for at in range(len(header))]
     roles = {role: columns[at] for role, at in found.items() if " " not in role}
     product = roles.get("product") or roles.get("name")
     is_foreign = not (product and ("basket" in roles or {"customer", "date"} <= roles.keys()))
     free = [each for each in columns if each.distinct > 1 and each not in roles.values()]
     free = [each for each in free if not are_dates(each.cells)]
 
-    def settle(role: str, choices: Sequence[Column]) -> None:
+    def settle(role: str, choices: Sequence[SampledColumn]) -> None:
         if choices and role not in roles and role not in stated:
             roles[role] = choices[0]
             free[:] = [each for each in free if each is not choices[0]]
@@ -81,7 +86,7 @@ def roles_by_values(
     return {role: column.at for role, column in roles.items() if role not in found}
 
 
-def _are_unix_times(column: Column) -> bool:
+def _are_unix_times(column: SampledColumn) -> bool:
     """Ids of ten digits look the same, but they count up by one or come back again."""
     if not all(re.fullmatch(r"1\d{9}(\d{3})*(\.\d+)?", cell) for cell in column.cells):
         return False
@@ -89,11 +94,13 @@ def _are_unix_times(column: Column) -> bool:
     return _is_in_runs(column) and max(seconds) - min(seconds) > 10 * column.distinct
 
 
-def _is_in_runs(column: Column) -> bool:
+def _is_in_runs(column: SampledColumn) -> bool:
     return sum(1 for _ in groupby(column.cells)) <= 1.05 * column.distinct
 
 
-def _baskets(free: list[Column], date: Column | None, *, multiple: bool) -> list[Column]:
+def _baskets(
+    free: list[SampledColumn], date: SampledColumn | None, *, multiple: bool
+) -> list[SampledColumn]:
     """The finest grouping comes first. An id for each row may be the line's, so it comes last."""
     days = (
         [re.sub(r"\d\d?:\d\d.*|(?<=^\d{6})\d{4,}", "", cell) for cell in date.cells] if date else []
@@ -111,7 +118,7 @@ def _baskets(free: list[Column], date: Column | None, *, multiple: bool) -> list
     return [column for _, column in sorted(found, key=lambda each: -each[0])]
 
 
-def _products(free: list[Column], basket: Column | None) -> list[Column]:
+def _products(free: list[SampledColumn], basket: SampledColumn | None) -> list[SampledColumn]:
     """Codes come before names, and of each the finest first, since a category recurs too."""
     found = []
     for column in free:
@@ -124,11 +131,13 @@ def _products(free: list[Column], basket: Column | None) -> list[Column]:
     return sorted(found, key=lambda column: -column.distinct * (1.2 if column.is_code else 1))
 
 
-def _are_twins(one: Column, other: Column) -> bool:
+def _are_twins(one: SampledColumn, other: SampledColumn) -> bool:
     return is_fixed_by(one, other.cells) and is_fixed_by(other, one.cells)
 
 
-def _customers(free: list[Column], basket: Column | None, product: Column) -> list[Column]:
+def _customers(
+    free: list[SampledColumn], basket: SampledColumn | None, product: SampledColumn
+) -> list[SampledColumn]:
     """E-mail addresses, or the only code that stays with an order and comes back in others."""
     if emails := [e for e in free if sum("@" in cell for cell in e.cells) > len(e.cells) / 2]:
         return emails

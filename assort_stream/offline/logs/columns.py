@@ -8,7 +8,7 @@ import polars as pl
 
 from assort_stream.errors import BadInput
 from assort_stream.offline.logs import arithmetic, status_values
-from assort_stream.offline.platforms.platform import ROLES, Choice, in_header
+from assort_stream.offline.platforms.platform import ROLES, KnownPlatforms, in_header
 from assort_stream.offline.platforms.vocabulary import pattern, usual_names
 from assort_stream.offline.tables.dates import UNIX_TIME, are_dates
 from assort_stream.offline.tables.headers import Row, Wanted, listed, plain, ranked
@@ -25,7 +25,7 @@ _DETAILS = [role for role in (*ROLES, "session") if role not in (*_SHOW_A_HEADER
 _ROWS_JUDGED = 200
 
 
-def in_log(reading: Reading, segments: Sequence[str], choice: Choice) -> Wanted:
+def in_log(reading: Reading, segments: Sequence[str], choice: KnownPlatforms) -> Wanted:
     roles = [*ROLES, *_OF_IMPRESSIONS]
     for role in reading.columns:
         if role not in roles and not role.startswith("list-"):
@@ -65,7 +65,7 @@ def _segment_roles(segments: Sequence[str]) -> dict[str, str]:
     return {"segment": "", **named} if named else {}
 
 
-def _of_platform(choice: Choice, given: Mapping[str, str], header: Row) -> dict[str, str]:
+def _of_platform(choice: KnownPlatforms, given: Mapping[str, str], header: Row) -> dict[str, str]:
     """The platform's columns. A role's second choice is "product 1", and so on."""
     settled = choice.platform_of(header).columns_in(header)
     settled.pop("items", None)
@@ -84,7 +84,7 @@ def _of_platform(choice: Choice, given: Mapping[str, str], header: Row) -> dict[
 def _further(
     wanted: Wanted,
     reading: Reading,
-    choice: Choice,
+    choice: KnownPlatforms,
     header: Row,
     found: Mapping[str, int],
     sample: Sequence[Row],

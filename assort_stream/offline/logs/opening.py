@@ -12,7 +12,7 @@ from assort_stream.offline.layouts.rearranging import as_order_lines
 from assort_stream.offline.logs.audit import Audit
 from assort_stream.offline.logs.by_values import roles_by_values
 from assort_stream.offline.logs.columns import MONEY, in_log
-from assort_stream.offline.platforms.platform import Choice
+from assort_stream.offline.platforms.platform import KnownPlatforms
 from assort_stream.offline.tables.files import File
 from assort_stream.offline.tables.headers import NoHeader, Wanted, is_position
 from assort_stream.offline.tables.reading import Reading
@@ -23,7 +23,7 @@ def open_log(
     file: File,
     reading: Reading,
     segments: Sequence[str],
-    choice: Choice,
+    choice: KnownPlatforms,
     audit: Audit,
     *,
     priced: bool,

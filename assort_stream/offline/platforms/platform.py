@@ -123,7 +123,7 @@ def built_in() -> dict[str, Platform]:
 
 
 @dataclass(frozen=True)
-class Choice:
+class KnownPlatforms:
     """The platforms that a file may be read as."""
 
     platforms: tuple[Platform, ...]

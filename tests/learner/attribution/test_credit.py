@@ -1,6 +1,6 @@
 import pytest
 
-from assort_stream.learner.attribution.credit import Order, SessionFeedback, Shown, observe
+from assort_stream.learner.attribution.credit import Impression, OpenOrder, SessionFeedback, observe
 from assort_stream.learner.attribution.repeats import BLOCKS, RecentAnswers
 from assort_stream.learner.attribution.windows import FeedbackClock, OutageGuard, Timeline
 from assort_stream.models.evidence import NOTHING, Totals
@@ -8,11 +8,16 @@ from assort_stream.store.keys import digest_of
 
 
 def shown(time, items="ab"):
-    return Shown(time, "s", "e", list(items), [0.1] * len(items) + [0.5])
+    return Impression(time, "s", "e", list(items), [0.1] * len(items) + [0.5])
 
 
 def test_a_purchased_item_is_credited_to_one_answer_within_the_window():
-    orders = [Order(105, list("az")), Order(106, ["a"]), Order(200, ["b"]), Order(10, ["b"])]
+    orders = [
+        OpenOrder(105, list("az")),
+        OpenOrder(106, ["a"]),
+        OpenOrder(200, ["b"]),
+        OpenOrder(10, ["b"]),
+    ]
     feedback, credits = SessionFeedback(orders), []
     for time in (100, 101, 102):
         credits.append(feedback.credit(time, time + 10, "ab", {}))

@@ -11,7 +11,7 @@ from assort_stream.offline.evaluation.evaluate import evaluate
 from assort_stream.offline.evaluation.holdout import split_log
 from assort_stream.offline.evaluation.ratios import ratio
 from assort_stream.offline.evaluation.replay import replay_log
-from assort_stream.offline.evaluation.rules import Rule
+from assort_stream.offline.evaluation.rules import RivalRule
 from assort_stream.offline.fashion import fashion_log
 from assort_stream.offline.prepare import Options, prepare
 
@@ -86,7 +86,7 @@ def test_a_rule_catches_what_a_plain_replay_of_the_rows_catches(evaluation, rows
             caught["discover"] += sum(prices[item] for item in new[:6] if item in basket)
     everyone, *_, discovering = evaluation.replay.audiences
     for audience in (everyone, discovering):
-        found = audience.rivals[Rule(half_life, pull)].sum()
+        found = audience.rivals[RivalRule(half_life, pull)].sum()
         assert found == pytest.approx(caught[audience.placement])
 
 

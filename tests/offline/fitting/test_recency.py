@@ -9,10 +9,10 @@ from threadpoolctl import threadpool_limits
 
 from assort_stream.offline.fitting import forecast
 from assort_stream.offline.fitting.correction import Examples
-from assort_stream.offline.fitting.history import History
+from assort_stream.offline.fitting.history import PurchaseHistory
 from assort_stream.offline.fitting.regression import learn_regression
 from assort_stream.offline.fitting.trees import learn_trees
-from assort_stream.offline.fitting.tuning import Rule
+from assort_stream.offline.fitting.tuning import CountingRule
 from assort_stream.offline.logs.purchases import read_sales
 from assort_stream.offline.prepare import Options, prepare
 from assort_stream.offline.sales import number_sales
@@ -64,10 +64,10 @@ def test_neither_threads_nor_the_order_of_rows_change_a_byte(corrected, changing
 def test_the_forecast_of_a_morning_sees_no_later_day(changing_log):
     lines, audit = read_sales(changing_log, Options())
     thinned = lines.filter((pl.col("day") < lines["day"].max() - 20) | (pl.col("row") % 2 == 0))
-    whole, part = (History.of(number_sales(each, audit)) for each in (lines, thinned))
+    whole, part = (PurchaseHistory.of(number_sales(each, audit)) for each in (lines, thinned))
 
     def shares(history, days_back):
-        return Rule(7, 10).forecast(history, whole.today - days_back, np.arange(0)).shares
+        return CountingRule(7, 10).forecast(history, whole.today - days_back, np.arange(0)).shares
 
     assert shares(part, 21) == pytest.approx(shares(whole, 21))
     assert shares(part, 10) != pytest.approx(shares(whole, 10))

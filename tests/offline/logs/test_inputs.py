@@ -70,7 +70,7 @@ def test_the_summary_fits_a_screen_and_the_folder_has_the_detail(run):
 def test_a_date_in_the_far_future_is_named_and_is_no_test_period(run):
     said = run("future-date.csv", command="evaluate", out="report.html").said
     assert "row 62 ('2062-12-01')" in said
-    assert "baskets from 2026-11-16" in said
+    assert "caught from 2026-11-16 on" in said
 
 
 def test_a_zero_date_is_named_and_counts_as_a_blank_one(run, saved):
