@@ -16,6 +16,7 @@ from assort_stream.offline.options import Options
 from assort_stream.offline.prepare import prepare
 from assort_stream.ops.prepared import Prepared, read_prepared
 from assort_stream.settings import Connection
+from assort_stream.transport import topics
 from benchmarks import report
 from benchmarks.rig import PATIENCE_SECONDS, Rig
 from benchmarks.shops import stock_up
@@ -51,6 +52,8 @@ class Testbed:
         shop = Connection.load(**self.servers, prefix=prefix, connect_timeout=60)
         if copies:
             stock_up(shop, self.prepared, copies)
+        else:
+            topics.create(shop, 1, 1)
         return Rig(self.stack, shop, self.customers, self.folder)
 
 

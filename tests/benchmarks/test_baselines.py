@@ -50,12 +50,15 @@ def test_a_race_refuses_a_wrong_exact_method():
         race(synthetic(WEIGHT_MODELS[0], 3, 11), methods, exact=["wrong"])
 
 
+LONG_SECTIONS = ["following", "shelves", "controls", "idle", "growing", "api", "failover"]
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="the benchmarks read /proc")
 @pytest.mark.parametrize(
     "sections",
     [
         ["batches", "headline", "sets", "items", "building", "worker"],
-        pytest.param(["shelves", "growing", "api", "failover"], marks=pytest.mark.soak),
+        pytest.param(LONG_SECTIONS, marks=pytest.mark.soak),
     ],
     ids=["solver and worker", "the long ones"],
 )

@@ -93,7 +93,10 @@ class Following:
             )
         is_personal = len(customer.positions) > len(model.customer.positions)
         source = "customer" if is_personal else model.source
-        return model._replace(source=source, segment=segment, customer=customer, now=self.now)
+        return Model(
+            source, segment, customer, model.related, model.degraded, model.is_guest,
+            model.purchases, model.bought, self.now, model.required,
+        )  # fmt: skip
 
     def reason(self, model: Model, position: int) -> Reason | None:
         """What has raised an item's weight since the fit, if anything has. `model` is as loaded."""

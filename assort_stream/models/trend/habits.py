@@ -8,7 +8,7 @@ import numpy as np
 from assort_stream.catalog.vocabulary import Vocabulary
 from assort_stream.limits import MAX_NUMBER
 from assort_stream.solver import overrides
-from assort_stream.solver.compiled import calling, kernel, step
+from assort_stream.solver.compiled import calling, kernel, prefetch, step
 from assort_stream.solver.overrides import EMPTY, hash_table, place_in
 from assort_stream.solver.probe import Floats, Positions
 
@@ -32,9 +32,9 @@ class Terms(NamedTuple):
 
 
 class AlsoBought(NamedTuple):
-    """Buying the anchor adds a part of the other item's weight to it. Sorted by anchor."""
+    """Buying the anchor adds a part of the other item's weight to it."""
 
-    anchors: Positions
+    starts: Positions  # an anchor's pairs lie between the entry at its position and the next
     others: Positions
     parts: Floats
 
@@ -63,14 +63,15 @@ class AlsoBought(NamedTuple):
             table, sizes = table.repeat(end - first, axis=0), end - first
             table[:, 0] = variants[np.arange(len(table)) + (end - sizes.cumsum()).repeat(sizes)]
         anchors, others, parts = table[np.argsort(table[:, 0], kind="stable")].T
-        return cls(anchors.astype(np.int32), others.astype(np.int32), parts.copy())
+        starts = np.append(0, np.bincount(anchors.astype(np.intp)).cumsum())
+        return cls(starts.astype(np.int32), others.astype(np.int32), parts.copy())
 
 
 @kernel
 @calling(overrides)
 def follow_customer(
     held: Positions, own: Floats, bought: Positions, times: Floats, loaded: Floats,
-    followed: Floats, terms: Floats, anchors: Positions, others: Positions, parts: Floats,
+    followed: Floats, terms: Floats, starts: Positions, others: Positions, parts: Floats,
 ) -> tuple[Positions, Floats, float]:  # fmt: skip
     """The customer's positions and weights, and the factor by which their total weight changed.
 
@@ -78,7 +79,16 @@ def follow_customer(
     a power of the trend, and fades. Each purchase since the fit adds to it.
     """
     through, now, half_life, power, left, repeat, leading, total = terms
+    for item in held:  # with many segments, this one's weights are seldom in the cache
+        prefetch(loaded, item)
+        prefetch(followed, item)
     first = np.searchsorted(times, through, side="right")
+    for item in bought[first:]:
+        prefetch(loaded, item)
+        prefetch(followed, item)
+    for item in bought[max(first, len(times) - _ANCHORS) :]:
+        for pair in _pairs_of(item, starts):
+            prefetch(followed, others[pair])
     count, new = len(held), len(times) - first
     room = count + new + min(new, _ANCHORS) * _MOST_ALSO_BOUGHT
     positions, weights = np.empty(room, np.int32), np.empty(room)
@@ -105,10 +115,9 @@ def follow_customer(
             habit = each * fading * _damped(fallen, power)
             count = _add(item, habit, followed, slots, positions, weights, count)
             after += habit
-            row = np.searchsorted(anchors, item) if entry >= len(times) - _ANCHORS else len(anchors)
-            for pair in range(row, min(row + _MOST_ALSO_BOUGHT, len(anchors))):
+            for pair in _pairs_of(item if entry >= len(times) - _ANCHORS else -1, starts):
                 other = others[pair]
-                if anchors[pair] == item and other < len(followed):
+                if other < len(followed):
                     liking = followed[other] * parts[pair] * fading
                     liking /= len(held) + new + TELLING_PURCHASES
                     count = _add(other, liking, followed, slots, positions, weights, count)
@@ -129,6 +138,14 @@ def _add(
         count += 1
     weights[slots[slot]] = min(weights[slots[slot]] + amount, MAX_NUMBER)
     return count
+
+
+@step
+def _pairs_of(item: int, starts: Positions) -> range:
+    first = end = 0
+    if 0 <= item < len(starts) - 1:
+        first, end = starts[item], starts[item + 1]
+    return range(first, min(end, first + _MOST_ALSO_BOUGHT))
 
 
 @step
