@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from assort_stream.messages.sessions import Answer
     from assort_stream.solver.optimizer import Optimizer, Solution
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = ["Answer", "AssortError", "BadInput", "Client", "Optimizer", "Solution", "Unavailable"]
 
 # Imported on first use, so that a storefront never loads numba and the solver never loads Kafka.

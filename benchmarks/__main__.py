@@ -67,13 +67,17 @@ def main(
             path = baskets or synthetic_log(Path(scratch, "synthetic.csv"))
             return instances.from_baskets(path, Options(min_support=min_support), scale.customers)
 
+    @cache
+    def with_log() -> list[Instance]:
+        return [*mined(), *instances.from_log(log, scale.customers)]
+
     def million() -> Instance:
         sets = instances.random_sets(scale.million, scale.items)
         return instances.synthetic(WEIGHT_MODELS[0], scale.items, 5, sets)
 
     known: dict[str, Callable[[], str]] = {
-        "batches": lambda: batches.run([*mined(), *instances.from_log(log, scale.customers)]),
-        "headline": lambda: f"{solver.headline(mined(), scale, folder)}\n\nOn {_machine()}.",
+        "batches": lambda: batches.run(with_log()),
+        "headline": lambda: f"{solver.headline(with_log(), scale, folder)}\n\nOn {_machine()}.",
         "sets": lambda: solver.against_sets(mined(), scale, folder),
         "items": lambda: solver.against_items(mined(), scale, folder),
         "building": lambda: building.run([*mined(), million()]),

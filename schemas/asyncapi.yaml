@@ -2,7 +2,7 @@
 asyncapi: 3.0.0
 info:
   title: assort-stream
-  version: 0.2.0
+  version: 0.3.0
   description: A value is one map, in msgpack or JSON. The worker tells which by itself, and answers in
     ASSORT_OUTPUT_FORMAT. The topics have their default names.
   license:

@@ -1,6 +1,6 @@
 # From the repository's root:
-#   docker build -f worker/Dockerfile -t assort-stream:0.2.0 .
-#   docker build -f worker/Dockerfile -t assort-stream-offline:0.2.0 --target offline .
+#   docker build -f worker/Dockerfile -t assort-stream:0.3.0 .
+#   docker build -f worker/Dockerfile -t assort-stream-offline:0.3.0 --target offline .
 
 FROM python:3.11.13-bookworm AS build
 # Annoy's own flags, less -march=native, which would crash the image on a CPU older than the

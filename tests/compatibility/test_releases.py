@@ -7,6 +7,7 @@ the same files.
 import json
 from copy import deepcopy
 from pathlib import Path
+from shutil import copytree
 
 import msgpack
 import pytest
@@ -186,3 +187,38 @@ def test_old_http_requests_get_the_replies_that_they_got(release, shop):
         now = call(worker.api, then["path"], then["request"])
         assert now.status == then["status"]
         assert holds(now.json if now.body else None, then["reply"])
+
+
+@releases_with("following")
+def test_orders_that_an_old_learner_followed_give_the_same_shelves(release, shop):
+    then = frozen(release, "following")
+    shop.run("load", release / "prepared")
+    restore_keys(shop, then["keys"])
+    shop.worker()
+    for shelf in then["shelves"]:
+        assert holds(shop.ask(**shelf["session"]), shelf["answer"])
+    assert holds(json.loads(shop.run("status", "--json").stdout), then["status"])
+
+
+@releases_with("folder")
+def test_an_old_folder_is_refreshed_and_load_knows_what_it_wrote_then(release, shop):
+    folder, then = copytree(release / "prepared", shop.folder / "shop"), frozen(release, "folder")
+    for name, content in then["binary files"].items():
+        (folder / name).write_bytes(bytes.fromhex(content))
+    shop.run("load", folder)
+    restore_keys(shop, then["ledger"])
+    shop.run("catalog", "set-price", "tea", 9)
+    assert shop.run("load", folder).stdout.count("ops changed") == 1
+    for message in frozen(release, "following")["orders"]:
+        shop.producer.send(shop.settings.feedback, json.dumps(message).encode()).get(30)
+    shop.run("refresh", folder, "--force")
+    assert holds(json.loads(shop.run("status", "--json").stdout), then["status after refresh"])
+
+
+@releases_with("following")
+def test_an_old_experiments_refunds_and_doubts_show_the_same(release, shop):
+    then = frozen(release, "learned")
+    shop.fill().update(*then["placements"])
+    restore_keys(shop, then["keys"])
+    now = experiment(shop.settings, CatalogView.read(shop.settings), "home")
+    assert holds(now, {name: then["experiment"][name] for name in ("arms", "mixed_visitors")})

@@ -1,45 +1,24 @@
-"""Workers of release 0.1 and of today on one data directory, and in one consumer group."""
+"""Earlier releases' processes beside today's: on one data directory, and in one consumer group."""
 
-import io
-import subprocess
-import tarfile
-from pathlib import Path
-from tempfile import TemporaryDirectory
+from collections import Counter
 
 import pytest
 
-from assort_stream.settings import cache_dir
+from tests.learner.bench import SHELF, Bench, split
+from tests.refresh.grocer import CUSTOMERS, Grocer
 from tests.support.ledger import Ledger
-from tests.support.servers import missing
+from tests.support.releases import as_released
 from tests.support.shop import eventually, stop
 
-pytestmark = pytest.mark.xdist_group("release")  # so that its kernels are compiled once
+pytestmark = pytest.mark.xdist_group("release")  # so that their kernels are compiled once
 
-RELEASE = "561b1df"
 ON_ANNOY = 'assort_index_sets{tier="annoy"}'
 
 
-@pytest.fixture
-def as_released():
-    """The variables under which a worker runs 0.1's code, taken from this repository's history."""
-    home = cache_dir() / f"release-{RELEASE}"  # kept, and its compiled kernels with it
-    if not home.exists():
-        command = ["git", "archive", RELEASE, "assort_stream"]
-        done = subprocess.run(command, cwd=Path(__file__).parents[2], capture_output=True)
-        if done.returncode:
-            missing(f"this clone's history does not reach {RELEASE}")
-        home.parent.mkdir(parents=True, exist_ok=True)
-        with TemporaryDirectory(dir=home.parent) as scratch:
-            with tarfile.open(fileobj=io.BytesIO(done.stdout)) as archive:
-                archive.extractall(Path(scratch, "code"), filter="data")
-            Path(scratch, "code").rename(home)
-    return {"PYTHONPATH": str(home), "PYTHONSAFEPATH": "1"}
-
-
-def test_a_data_directory_from_0_1_is_used_without_a_rebuild(shop, apache, as_released):
+def test_a_data_directory_from_0_1_is_used_without_a_rebuild(shop, apache):
     shelf = {"type": "placement", "id": "shelf", "capacity": {"max_items": 4, "fill": True}}
     shop.fill().update({"type": "placement", "id": "default", "index": "annoy"}, shelf)
-    old = shop.worker(**as_released)
+    old = shop.worker(**as_released("0.1"))
     assert "assort_ignored_fields" not in old.get("/metrics")[1], "this is not release 0.1"
     eventually(lambda: old.metric(ON_ANNOY) == 3, 180)
     assert len(shop.ask(placement="shelf")["items"]) == 3  # it knows no `fill`, and leaves out milk
@@ -50,12 +29,12 @@ def test_a_data_directory_from_0_1_is_used_without_a_rebuild(shop, apache, as_re
     assert (new.metric(ON_ANNOY), new.metric("assort_index_builds_total")) == (3, 0)
 
 
-def test_old_and_new_workers_share_a_group_and_lose_no_event(shop, apache, as_released):
+def test_old_and_new_workers_share_a_group_and_lose_no_event(shop, apache):
     def serves(worker):
         before = worker.metric("assort_events_total")
         eventually(lambda: worker.metric("assort_events_total") > before, 120)
 
-    old = shop.fill().worker(**as_released)
+    old = shop.fill().worker(**as_released("0.1"))
     with Ledger(shop, per_second=300) as ledger:
         serves(old)
         new = shop.worker()
@@ -65,3 +44,47 @@ def test_old_and_new_workers_share_a_group_and_lose_no_event(shop, apache, as_re
         stop(old)
         ledger.wait_for_progress()
     ledger.settle()
+
+
+def test_a_shop_on_0_2_is_upgraded_one_process_at_a_time_while_its_learner_runs(shop, apache):
+    def visitors_buy(first, last):
+        """Everyone who is shown the shelf buys, and the report must count each once."""
+        for number in range(first, last):
+            answer = shop.ask(session_id=f"v{number}", placement="home")
+            assert not answer["degraded"]
+            arms[answer["variant"]] += 1
+            if answer["items"]:
+                bench.order(bench.now(), f"o{number}", f"v{number}")
+        books = [(arms["nothing"], 0), (arms["shelf"], arms["shelf"])]
+        eventually(lambda: bench.arms("visitors buyers") == books, 180)
+
+    released, arms = as_released("0.2"), Counter()
+    bench = Bench(shop, SHELF, split())
+    old_worker, old_learner = shop.worker(**released), bench.learner("old", **released)
+    assert "assort_model_fitted" not in old_worker.get("/metrics")[1], "this is not release 0.2"
+    visitors_buy(0, 20)
+
+    shop.worker(ASSORT_MODEL_REFRESH_SECONDS="0.5")
+    eventually(lambda: shop.members() == 2)
+    visitors_buy(20, 40)
+    stop(old_worker)
+    visitors_buy(40, 50)
+
+    learner = bench.learner("new")
+    learner.wait_until(learner.is_ready, 180)
+    visitors_buy(50, 60)
+    stop(old_learner)
+    visitors_buy(60, 70)
+
+    shop.update(SHELF | {"id": "following", "follow_orders": True})
+    shop.until({"items": ["cheese"]}, placement="following", exclude=["wine"])
+    for number in range(200):
+        bench.feedback(bench.now(), type="purchase", order_id=f"rush{number}", items=["bread"])
+    shop.until({"items": ["bread"]}, placement="following", exclude=["wine"])
+
+
+def test_a_worker_of_0_2_serves_what_today_loads(shop, apache):
+    Grocer(shop).open()
+    shop.worker(**as_released("0.2"))
+    answer = shop.ask(placement="for-you", customer_id=CUSTOMERS[0])
+    assert (len(answer["items"]), answer["model"], answer["degraded"]) == (5, "customer", False)

@@ -1,10 +1,5 @@
 """The learner on Sentinel, on Avro feedback, and beside a learner of release 0.2."""
 
-import io
-import subprocess
-import tarfile
-from pathlib import Path
-
 from confluent_kafka.schema_registry import SchemaRegistryClient
 from confluent_kafka.schema_registry.avro import AvroSerializer
 from confluent_kafka.serialization import MessageField, SerializationContext
@@ -12,10 +7,8 @@ from confluent_kafka.serialization import MessageField, SerializationContext
 from tests.learner.bench import LEARNING, SHELF, Bench, assignment, split
 from tests.store.redis_servers import RedisServers, wait_for_replication
 from tests.support.registry import Apicurio
-from tests.support.servers import missing
+from tests.support.releases import as_released
 from tests.support.shop import eventually, stop
-
-ROOT, RELEASE = Path(__file__).parents[2], "0a642f2"
 
 
 def traffic(bench, first, last):
@@ -79,7 +72,7 @@ def test_feedback_may_be_avro_in_the_shipped_schema(shop, tmp_path):
     eventually(lambda: bench.arms(figures) == [(0, 0, None), (15, 5, 1)], 180)
 
 
-def test_a_learner_of_0_2_runs_beside_this_one_and_leaves_its_results_to_it(shop, apache, tmp_path):
+def test_a_learner_of_0_2_runs_beside_this_one_and_leaves_its_results_to_it(shop, apache):
     def both_count(first):
         """More traffic, until each of the two has had its share."""
         before = [each.metric("assort_learner_visitors_total") for each in (old, new)]
@@ -91,15 +84,8 @@ def test_a_learner_of_0_2_runs_beside_this_one_and_leaves_its_results_to_it(shop
                 return last
         raise AssertionError("they never shared the work")
 
-    done = subprocess.run(
-        ["git", "archive", RELEASE, "assort_stream"], cwd=ROOT, capture_output=True
-    )
-    if done.returncode:
-        missing(f"this clone's history does not reach {RELEASE}")
-    with tarfile.open(fileobj=io.BytesIO(done.stdout)) as archive:
-        archive.extractall(tmp_path / "release", filter="data")
     bench = Bench(shop, LEARNING | {"learn": {"window_seconds": 3}}, split())
-    old = bench.learner("old", PYTHONPATH=str(tmp_path / "release"), PYTHONSAFEPATH="1")
+    old = bench.learner("old", **as_released("0.2"))
     traffic(bench, 0, 40)
     eventually(lambda: bench.arms() == [(20, 240)] * 2, 180)
     assert "redis_full" not in old.get("/metrics")[1], "this is not release 0.2"

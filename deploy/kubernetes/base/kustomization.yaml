@@ -7,7 +7,7 @@ resources:
   - disruption-budget.yaml
 images:
   - name: assort-stream
-    newTag: 0.2.0
+    newTag: 0.3.0
 # Its name carries a hash, so a changed setting restarts the workers.
 configMapGenerator:
   - name: assort-stream

@@ -7,4 +7,4 @@ resources:
   - console.yaml
 images:
   - name: assort-stream
-    newTag: 0.2.0
+    newTag: 0.3.0

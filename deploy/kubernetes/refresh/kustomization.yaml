@@ -8,4 +8,4 @@ resources:
   - shell.yaml
 images:
   - name: assort-stream-offline
-    newTag: 0.2.0
+    newTag: 0.3.0
