@@ -13,10 +13,12 @@ import typer
 
 from assort_stream.cli import extras
 from assort_stream.cli.options import with_flags
+from assort_stream.cli.outcome import outcome
 from assort_stream.cli.prepare import Catalog, Groups, Prices, Segments, ShelfSize, ShopUrl
-from assort_stream.cli.reading import log_reading, print_audit
+from assort_stream.cli.reading import log_reading
 from assort_stream.cli.serve import Port
 from assort_stream.cli.steps import show_progress
+from assort_stream.cli.summary import print_summary
 from assort_stream.offline.options import Options
 from assort_stream.offline.tables.reading import Reading
 from assort_stream.ops.terminal import say, show_table
@@ -68,8 +70,7 @@ def up(
         folder = out or shop.scratch / "shop"
         with show_progress() as progress:
             summary = prepare(orders, folder, options, progress)
-        print_audit(summary.audit)
-        say(f"Kept {summary.baskets:,} baskets and {summary.items:,} products.")
+        print_summary(summary.overview, summary.audit, folder, outcome(summary, options))
         with show_progress() as progress:
             shop.open(folder, progress)
         with suppress(KeyboardInterrupt):

@@ -50,6 +50,7 @@ def test_the_curl_line_gets_a_shelf_and_ctrl_c_ends_it_all(tmp_path, export):
         said = "".join(takewhile(lambda line: "Ctrl-C" not in line, up.stdout))
         curl = re.search(f"^curl .*:{port}/.*", said, re.MULTILINE)
         assert curl, said
+        assert "Best sellers" in said
         answer = json.loads(subprocess.check_output(curl[0], shell=True))
         assert (answer["model"], len(answer["products"])) == ("customer", 10)
         assert health.get(int(re.search(r"console is at .*:(\d+)/", said)[1]), "/")[0] == 200
