@@ -10,7 +10,6 @@ from assort_stream.offline.sales import Sales
 
 _CUSTOMERS = 300
 _SLOTS = 10
-_FEWEST_PRODUCTS = 5  # among fewer, one is bound to stand out
 _NEARLY_EVERY = 0.8
 _LEAD = 2.5  # its share of expected revenue, over that of the first product that does not dominate
 _MOST_NAMED = 3
@@ -19,7 +18,7 @@ _MOST_NAMED = 3
 def dominance_warnings(sales: Sales, model: FittedModel) -> list[str]:
     """Shelves are ranked by price × weight here, which is close enough and compiles no solver."""
     prices, weights_of = sales.items["price"].to_numpy(), VisitWeights(model)
-    if len(prices) < _FEWEST_PRODUCTS:
+    if sales.items["product"].n_unique() <= _SLOTS:  # then every product is on every shelf
         return []
     homes = model.customers["segment"]
     sample = range(0, len(homes), len(homes) // _CUSTOMERS + 1)

@@ -73,6 +73,17 @@ def test_a_date_in_the_far_future_is_named_and_is_no_test_period(run):
     assert "caught from 2026-11-16 on" in said
 
 
+def test_the_best_seller_of_a_tiny_shop_is_not_taken_for_a_fee(run):
+    result = run("false-fee.csv")
+    assert "Rye Loaf" in result.prices
+    assert "Warning" not in result.said
+
+
+def test_one_accounts_many_orders_do_not_lead_for_guests(run, records):
+    weights = records(run("one-big-buyer.csv").folder, "segment")["default"]["weights"]
+    assert min(weights, key=weights.get) == "BULK"
+
+
 def test_a_zero_date_is_named_and_counts_as_a_blank_one(run, saved):
     zero = run("zero-date.csv")
     text = (INPUTS / "zero-date.csv").read_text().replace("0000-00-00 00:00:00", "")
