@@ -13,13 +13,6 @@ BUNDLE_SIZE = 4  # of a bundle that was not mined: the product, and what goes wi
 DISCOVER_SKIPS_DAYS = 365
 
 
-def ready_updates(items: pl.DataFrame, shelf_size: int) -> list[Update]:
-    """What a worker would read from a prepared folder with these items, but for the mined sets."""
-    has_variants = items["group"].null_count() < len(items)
-    placements = ready_placements(shelf_size, has_variants=has_variants)
-    return [*item_updates(items), *map(update_of, placements)]
-
-
 def item_updates(items: pl.DataFrame, *, all_stock: bool = False) -> list[Update]:
     return [update_of(json.loads(line)) for line in item_lines(items, all_stock=all_stock)["line"]]
 

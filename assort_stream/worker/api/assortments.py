@@ -15,6 +15,7 @@ from assort_stream.messages import wire
 from assort_stream.messages.base import Tally
 from assort_stream.messages.sessions import Answer, Session, decode_session
 from assort_stream.runtime.ignored import report_ignored
+from assort_stream.serving.doubts import doubts_about
 from assort_stream.settings import Settings
 from assort_stream.store.source import Models
 from assort_stream.transport.dead_letters import trace_of
@@ -82,7 +83,9 @@ class Assortments:
         for at, (call, session, outcome) in enumerate(zip(calls, sessions, outcomes, strict=True)):
             if isinstance(outcome, Answer):
                 outcome.event_id = outcome.event_id or spare_ids[32 * at : 32 * at + 32]
-                warnings = _warnings(call) if session.unusable_fields else None
+                warnings = _warnings(call) if session.unusable_fields else []
+                if not outcome.items:
+                    warnings += doubts_about(session, snapshot)
                 reply, record = self._encode(call, outcome, warnings)
                 replies.append(reply)
                 records.append(record)
@@ -98,7 +101,7 @@ class Assortments:
         return replies
 
     def _encode(
-        self, call: Call, answer: Answer, warnings: list[str] | None
+        self, call: Call, answer: Answer, warnings: list[str]
     ) -> tuple[HttpReply, Outgoing]:
         fields, form = answer.fields(), _format_of(call.body)
         value = body = self._encoders[form](fields)

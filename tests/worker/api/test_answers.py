@@ -116,6 +116,14 @@ def test_what_cannot_be_used_is_named_to_the_caller_and_the_rest_stands(worker):
     assert (accepted.status, "items.1.quantity" in warning) == (202, True)
 
 
+def test_an_empty_answer_names_the_attribute_that_no_item_has(worker):
+    answer = ask(worker.api, placement="shelf", where={"brnad": "Acme"}).json
+    assert (answer["items"], answer["warnings"]) == (
+        [],
+        ["where: no item has the attribute 'brnad'"],
+    )
+
+
 @pytest.mark.parametrize("named", ["c1?x", "c1#x", "", "%FF", "x" * 2_000], ids=range(5))
 def test_an_id_that_is_not_clear_erases_nobody(worker, named):
     assert call(worker.api, f"/v1/customers/{named}", method="DELETE").status == 400
