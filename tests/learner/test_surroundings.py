@@ -1,5 +1,7 @@
 """The learner on Sentinel, on Avro feedback, and beside a learner of release 0.2."""
 
+from pathlib import Path
+
 from confluent_kafka.schema_registry import SchemaRegistryClient
 from confluent_kafka.schema_registry.avro import AvroSerializer
 from confluent_kafka.serialization import MessageField, SerializationContext
@@ -9,6 +11,8 @@ from tests.store.redis_servers import RedisServers, wait_for_replication
 from tests.support.registry import Apicurio
 from tests.support.releases import as_released
 from tests.support.shop import eventually, stop
+
+ROOT = Path(__file__).parents[2]
 
 
 def traffic(bench, first, last):
