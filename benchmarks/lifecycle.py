@@ -16,6 +16,7 @@ from random import Random
 from tempfile import TemporaryDirectory
 from time import perf_counter
 
+from assort_stream.cli import collect_seldom
 from assort_stream.cli.shelf_files import write_shelves
 from assort_stream.local.servers import Program, without_settings
 from assort_stream.messages.feedback import Purchase, encode_feedback
@@ -68,6 +69,7 @@ def running(quick: bool) -> str:
         folder, out = Path(scratch, "shop"), Path(scratch, "mail.csv")
         orders = _send_orders(shop, folder, 100 if quick else _ORDERS)
         whole = shop.time("batch", "--placement", "for-you", "--out", out)
+        collect_seldom()  # as the command does
         with closing(ModelStore.open(shop.settings)) as store:
             campaign = Campaign(shop.settings, store, "for-you")
             names = known_customers(shop.settings, store)

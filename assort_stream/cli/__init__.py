@@ -3,6 +3,7 @@
 Commands import what they need when they run, so that `--help` answers at once.
 """
 
+import gc
 import sys
 from typing import Annotated
 
@@ -78,8 +79,14 @@ def _options(
     pass
 
 
+def collect_seldom() -> None:
+    """At its usual pace, the collector spends a third of a command's time on the catalogue."""
+    gc.set_threshold(50_000)
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. An error that the user can act on is one line and exit status 1."""
+    collect_seldom()
     try:
         app(arguments, prog_name="assort-stream")
     except AssortError as error:

@@ -1,10 +1,8 @@
 """Shelves as CSV or Parquet: a row for each customer and rank."""
 
-import gc
 import os
 import re
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
 from functools import cache
 from itertools import islice
 from pathlib import Path
@@ -27,7 +25,7 @@ def write_shelves(path: Path, answers: Iterator[Answer], items: Mapping[str, Ite
     try:
         file = draft.open("wb")
         try:
-            with file, _collecting_seldom():
+            with file:
                 count = write(file, (answer for answer in answers if answer.items), items)
             draft.replace(path)
         finally:
@@ -35,17 +33,6 @@ def write_shelves(path: Path, answers: Iterator[Answer], items: Mapping[str, Ite
     except OSError as error:
         raise BadInput(f"cannot write {path}: {error.strerror}: check --out") from None
     return count
-
-
-@contextmanager
-def _collecting_seldom() -> Iterator[None]:
-    """At its usual pace, the collector takes a third of the time to walk the catalogue again."""
-    usual = gc.get_threshold()
-    gc.set_threshold(50_000, 10, 1_000)
-    try:
-        yield
-    finally:
-        gc.set_threshold(*usual)
 
 
 def _write_csv(file: BinaryIO, answers: Iterator[Answer], items: Mapping[str, Item]) -> int:
