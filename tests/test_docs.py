@@ -5,6 +5,7 @@ import re
 import signal
 import subprocess
 import sys
+import tomllib
 from contextlib import suppress
 from pathlib import Path
 
@@ -13,11 +14,13 @@ from prometheus_client import REGISTRY
 
 from assort_stream.messages.feedback import decode_feedback
 from assort_stream.messages.updates import decode_update
+from assort_stream.offline.platforms.platform import Platform, built_in
 from assort_stream.settings import Settings
 from assort_stream.worker import metrics  # noqa: F401  (importing it registers them)
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", ROOT / "schemas/README.md"]
+PAGES += sorted((ROOT / "docs").rglob("*.md"))
 
 
 def read(page):
@@ -43,7 +46,8 @@ def test_the_walkthrough_runs_as_written(tmp_path):
     text = (tmp_path / "output").read_text()
     first, _, last = text.rpartition("Within capacity")
     assert first.count("proven optimal") == 4
-    assert ("milk" in last, "wine" in last) == (True, False)
+    shelf = last.partition("Replay is no uplift")[0]
+    assert ("milk" in shelf, "wine" in shelf) == (True, False)
     assert (tmp_path / "report.html").exists()
 
 
@@ -83,3 +87,11 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", read(target), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_every_platform_and_field_is_described_and_the_example_is_valid():
+    page = "docs/reference/platforms.md"
+    named = set(re.findall(r"`\[?([\w-]+)\]?`", read(page)))
+    assert {*built_in(), *Platform.model_fields} <= named
+    (example,) = blocks(page, "toml")
+    assert Platform.model_validate(tomllib.loads(example)).fit(["Beleg", "Artikel", "Preis"])
