@@ -76,7 +76,9 @@ def test_a_shop_on_0_2_is_upgraded_one_process_at_a_time_while_its_learner_runs(
     stop(old_learner)
     visitors_buy(60, 70)
 
+    version = shop.ask()["catalog_version"]
     shop.update(SHELF | {"id": "following", "follow_orders": True})
+    shop.until({"catalog_version": version + 1})  # an event that came first would be a dead letter
     shop.until({"items": ["cheese"]}, placement="following", exclude=["wine"])
     for number in range(200):
         bench.feedback(bench.now(), type="purchase", order_id=f"rush{number}", items=["bread"])
