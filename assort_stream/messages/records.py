@@ -1,5 +1,6 @@
 """The records in Redis."""
 
+from contextlib import suppress
 from typing import ClassVar, Literal, Self
 
 from assort_stream.errors import BadInput
@@ -24,7 +25,8 @@ class ModelRecord(Message):
             fields = _unaddressed(unwrap_value(fields))
         for name in cls.parts:
             if isinstance(part := fields.get(name), dict):
-                fields[name] = wire.with_text_names(part)
+                with suppress(BadInput):  # its names then count as unknown
+                    fields[name] = wire.with_text_names(part)
         return cls.of(fields, ignored)
 
 

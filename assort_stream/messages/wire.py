@@ -71,8 +71,11 @@ def decode(value: bytes | None, max_bytes: int, raw: bool = False) -> dict[Any, 
 
 
 def with_text_names(fields: dict[Any, Any]) -> dict[Any, Any]:
-    """For a map of fields that was decoded `raw`."""
-    return {k.decode(errors="replace") if type(k) is bytes else k: v for k, v in fields.items()}
+    """For a map of fields that was decoded `raw`. Raises BadInput."""
+    try:
+        return {k.decode() if type(k) is bytes else k: v for k, v in fields.items()}
+    except UnicodeDecodeError:
+        raise BadInput("invalid msgpack: the name of a field is not UTF-8") from None
 
 
 def frame_length(value: bytes) -> int:

@@ -148,6 +148,14 @@ def test_a_segments_fit_comes_back_as_it_was_loaded():
     assert (record.fit.model_dump(include=set(fit)), ignored) == (fit, {})
 
 
+def test_a_field_name_that_is_not_text_is_refused_except_inside_an_added_field():
+    segment, ignored = {"v0": 1, "weights": {"tea": 1}}, Counter()
+    with pytest.raises(BadInput, match="not UTF-8"):
+        SegmentRecord.decode(msgpack.packb(segment | {b"\xff": 1}))
+    assert SegmentRecord.decode(msgpack.packb(segment | {"fit": {b"\xff": 1}}), ignored).v0 == 1
+    assert [each.message for each in ignored] == ["Fit"]
+
+
 def test_a_model_record_means_the_same_in_both_encodings():
     fields = {"segment": "", "v0": None, "weights": {7: 1, "é": 0.5}, "note": "x"}
     for value in (msgpack.packb(fields), json.dumps(fields).encode()):
