@@ -16,6 +16,7 @@ from assort_stream.offline.products.lists import read_price_list, read_stock_lis
 from assort_stream.offline.tables.reading import Reading
 
 FILES = Path(__file__).parent / "files"
+INPUTS = Path(__file__).parents[1] / "logs" / "inputs"
 
 
 @pytest.fixture
@@ -129,7 +130,7 @@ def test_a_catalogue_that_cannot_be_used_is_refused_with_its_cause(prepared, sav
 
 def test_a_feed_is_a_price_list_and_a_stock_list():
     prices = {"VS-S": 12, "VS-L": 19.5, "FR-57": 18, "TR-01": 42, "CN-02": 7.5}
-    assert read_price_list(FILES / "product-feed.tsv") == prices
+    assert read_price_list(INPUTS / "product-feed.tsv") == prices
     stock = read_stock_list(FILES / "feed.xml")
     assert [item for item, is_there in stock.items() if is_there] == ["tee-m", "m1", "cap"]
 
@@ -137,7 +138,7 @@ def test_a_feed_is_a_price_list_and_a_stock_list():
 @pytest.mark.parametrize("flag", ["prices", "catalog"])
 def test_a_sku_listed_at_two_prices_is_named_and_keeps_the_logs(prepared, flag):
     items, _, notes = prepared(
-        FILES / "duplicate-sku-log.csv", **{flag: FILES / "duplicate-sku.csv"}
+        INPUTS / "duplicate-sku-log.csv", **{flag: INPUTS / "duplicate-sku.csv"}
     )
     assert (items["BR-01"].price, items["SO-02"].price) == (4, 6.75)
     assert "BR-01" in notes
@@ -165,7 +166,7 @@ def test_applying_a_catalogue_keeps_what_it_does_not_state():
 
 def test_the_command_says_how_it_found_the_variants(capsys, records, tmp_path):
     with pytest.raises(SystemExit, match=r"^0$"):
-        main(["prepare", str(FILES / "variants.csv"), "--out", str(tmp_path)])
+        main(["prepare", str(INPUTS / "variants.csv"), "--out", str(tmp_path)])
     assert "Grouped 7 variants into 3 products, 3 by their names" in capsys.readouterr().out
     groups = {key: item.get("group") for key, item in records(tmp_path, "item").items()}
     assert all(placement["by_group"] for placement in records(tmp_path, "placement").values())
