@@ -16,7 +16,6 @@ from random import Random
 from tempfile import TemporaryDirectory
 from time import perf_counter
 
-from assort_stream.cli import collect_seldom
 from assort_stream.cli.shelf_files import write_shelves
 from assort_stream.local.servers import Program, without_settings
 from assort_stream.messages.feedback import Purchase, encode_feedback
@@ -25,6 +24,7 @@ from assort_stream.ops.batch import Campaign, known_customers
 from assort_stream.ops.prepared import BOUGHT, read_lines
 from assort_stream.ops.status import default_segment, status
 from assort_stream.processes import module_command
+from assort_stream.runtime.garbage import collect_seldom
 from assort_stream.settings import Connection
 from assort_stream.store.records import ModelStore
 from assort_stream.transport.publisher import Publisher

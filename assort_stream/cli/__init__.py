@@ -3,7 +3,6 @@
 Commands import what they need when they run, so that `--help` answers at once.
 """
 
-import gc
 import sys
 from typing import Annotated
 
@@ -29,6 +28,7 @@ from assort_stream.cli import (
 )
 from assort_stream.errors import AssortError
 from assort_stream.ops.terminal import plain
+from assort_stream.runtime.garbage import collect_seldom
 
 app = typer.Typer(
     help="Choose the assortment with the highest expected revenue, for every customer.",
@@ -77,11 +77,6 @@ def _options(
     ] = False,
 ) -> None:
     pass
-
-
-def collect_seldom() -> None:
-    """At its usual pace, the collector spends a third of a command's time on the catalogue."""
-    gc.set_threshold(50_000)
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -1,6 +1,5 @@
 """One learner process: its loop, its health, and its orderly end."""
 
-import gc
 import socket
 from contextlib import ExitStack, closing
 from http import HTTPStatus
@@ -14,6 +13,7 @@ from assort_stream.errors import Unavailable, one_line
 from assort_stream.learner import metrics
 from assort_stream.learner.loop import StepLoop
 from assort_stream.runtime import health, logs
+from assort_stream.runtime.garbage import collect_seldom
 from assort_stream.settings import Settings
 from assort_stream.store.connection import RedisConnection
 from assort_stream.transport.readers import open_readers
@@ -71,7 +71,7 @@ class Learner:
 
 def learn(settings: Settings, listener: socket.socket, stop: Event) -> None:
     logs.configure(settings)
-    gc.set_threshold(50_000, 10, 1_000)  # above the objects that one step makes
+    collect_seldom()
     learner = Learner(settings, stop)
     metrics.READY.set_function(lambda: not learner.not_ready_reason())
     routes = {

@@ -14,6 +14,7 @@ from assort_stream import __version__
 from assort_stream.catalog.vocabulary import Vocabulary
 from assort_stream.checks.run import log_findings
 from assort_stream.runtime import health, logs
+from assort_stream.runtime.garbage import collect_seldom
 from assort_stream.settings import Settings
 from assort_stream.store.records import ModelStore
 from assort_stream.store.source import Models
@@ -43,8 +44,7 @@ def serve(
     logs.configure(settings)
     # The loop lets go of the GIL many times a batch. It should not wait 5 ms to get it back.
     sys.setswitchinterval(0.0005)
-    # Above the objects that a full batch with carts makes, yet few enough to walk in a moment.
-    gc.set_threshold(30_000, 3, 3_000)
+    collect_seldom(30_000)  # a full batch with carts makes fewer
     vocabulary = Vocabulary()
     store = ModelStore.open(settings, settings.redis_timeout)
     cache_bytes = int(settings.model_cache_mb * 2**20)

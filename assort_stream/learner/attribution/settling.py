@@ -27,9 +27,8 @@ _MOST_ORDERS = 10_000  # whose times are read at once
 _STEPS_PER_HALF_LIFE = 32  # answers that are counted together fade together
 _MERGE_TRIES = 5
 
-_Closed = tuple[
-    Impression, float, float | None
-]  # with its deadline, and the silence that it lies in
+# An impression with its deadline, and the silence that it lies in.
+_Closed = tuple[Impression, float, float | None]
 
 
 class OpenWindows(AnswerQueue[Impression]):
