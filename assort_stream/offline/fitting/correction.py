@@ -1,13 +1,12 @@
 """What a learner is given, and what it returns: factors on an expected number of purchases."""
 
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager
 from dataclasses import dataclass, fields
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from assort_stream.offline.fitting.model import Floats, Matrix, Numbers
+from assort_stream.offline.fitting.threads import one_thread
 
 _FACTORS = (1e-3, 1e2)
 
@@ -54,12 +53,3 @@ class Correction:
 def likelihood_gains(bought: Floats, expected: Floats, factors: Floats) -> Floats:
     """What each factor adds to the Poisson log-likelihood."""
     return bought * np.log(factors) - expected * (factors - 1)
-
-
-def one_thread() -> AbstractContextManager[object]:
-    """More would add numbers up in an order that depends on the number of cores.
-
-    It holds for the libraries that are loaded by now, so import scikit-learn first.
-    """
-    limits: AbstractContextManager[object] = threadpool_limits(1)
-    return limits

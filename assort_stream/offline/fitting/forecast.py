@@ -4,7 +4,10 @@ The log is wound back a week at a time. What followed each morning tells how to 
 how much a customer's own purchases and their taste count, and by what factors that is still off.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from importlib import import_module
+from itertools import chain
 from typing import Self
 
 import numpy as np
@@ -14,6 +17,7 @@ from assort_stream.offline.fitting.features import Features
 from assort_stream.offline.fitting.history import PurchaseHistory
 from assort_stream.offline.fitting.model import Floats, Numbers
 from assort_stream.offline.fitting.regression import learn_regression
+from assort_stream.offline.fitting.threads import side_by_side
 from assort_stream.offline.fitting.trees import learn_trees
 from assort_stream.offline.fitting.weeks import Lessons, Morning, Week
 
@@ -68,13 +72,9 @@ class Forecaster:
         liked = [each.likes() for each in lessons[: np.clip(enough + 1, *_WEEKS_FOR_TASTE)]]
         taste = _best_taste(liked)
         likes = [replace(e, expected=e.expected * (1 + taste * (lift - 1))) for e, lift in liked]
-        return cls(
-            mix, repeat, taste,
-            _learn([each.first_times() for each in lessons], small),
-            _learn([each.repeats() for each in lessons], small),
-            _learn(likes, small),
-            {each.today: each for each in mornings},
-        )  # fmt: skip
+        kinds = map(Lessons.first_times, lessons), map(Lessons.repeats, lessons), likes
+        first, again, new = map(_regression, kinds) if small else _trees(kinds)
+        return cls(mix, repeat, taste, first, again, new, {each.today: each for each in mornings})
 
     def morning(self, history: PurchaseHistory, today: int) -> Morning:
         return self.mornings.get(today) or Morning(Features(history, today), self.mix)
@@ -84,8 +84,9 @@ class Forecaster:
         history, plain, products = morning.history, morning.shares, morning.products
         factors = self.first_times.factors(products)
         factors += _HEDGE * (morning.features.idle_days <= 2 * _WEEK) * (1 - factors)
-        shares, parts = plain * factors, []
-        for block in np.array_split(customers, len(customers) // _CUSTOMERS_AT_ONCE + 1):
+        shares, affinity = plain * factors, morning.affinity
+
+        def habits_and_likes(block: Numbers) -> list[tuple[Numbers, Numbers, Floats]]:
             pairs = morning.pairs_of(block)
             product = history.bought[pairs]
             weights = plain[product] + self.repeat * morning.own[pairs]
@@ -94,14 +95,17 @@ class Forecaster:
                 weights *= self.repeats.factors(features)
             else:
                 weights += (shares - plain)[product]
-            parts.append((history.buyer[pairs], product, weights - shares[product]))
+            habits = history.buyer[pairs], product, weights - shares[product]
 
-            found = morning.affinity.suggestions(np.unique(history.buyer[pairs]))
+            found = affinity.suggestions(np.unique(history.buyer[pairs]))
             weights = (plain if self.likes.predict else shares)[found.product]
             weights *= 1 + self.taste * (found.lift - 1)
             added = weights * self.likes.factors(morning.describe(found)) - shares[found.product]
             kept = np.abs(added) > _NOTICEABLE * shares[found.product]
-            parts.append((found.customer[kept], found.product[kept], added[kept]))
+            return [habits, (found.customer[kept], found.product[kept], added[kept])]
+
+        blocks = np.array_split(customers, len(customers) // _CUSTOMERS_AT_ONCE + 1)
+        parts = chain(*side_by_side(habits_and_likes, blocks))
         customer, product, added = map(np.concatenate, zip(*parts, strict=True))
         return Forecast(shares / shares.sum(), customer, product, added / shares.sum())
 
@@ -143,11 +147,19 @@ def _best_taste(liked: list[tuple[Examples, Floats]]) -> float:
     return float(tastes[scores.argmax()])
 
 
-def _learn(parts: list[Examples], small: bool) -> Correction:
-    """Trees if the log is large and they predict it better, or else the plain regression."""
-    if not parts:
-        return Correction()
-    examples = Examples.joined(parts)
-    if not small and (trees := learn_trees(examples)).gain:
-        return trees
-    return learn_regression(examples)
+def _regression(weeks: Iterable[Examples]) -> Correction:
+    parts = list(weeks)
+    return learn_regression(Examples.joined(parts)) if parts else Correction()
+
+
+def _trees(kinds: Iterable[Iterable[Examples]]) -> list[Correction]:
+    """For each kind of example, trees if they predict it better, or else the plain regression."""
+
+    def learn(weeks: Iterable[Examples]) -> Correction:
+        if not (parts := list(weeks)):
+            return Correction()
+        trees = learn_trees(examples := Examples.joined(parts))
+        return trees if trees.gain else learn_regression(examples)
+
+    import_module("sklearn.ensemble")
+    return side_by_side(learn, kinds)

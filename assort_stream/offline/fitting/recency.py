@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from assort_stream.offline.fitting.correction import one_thread
 from assort_stream.offline.fitting.forecast import Forecast, Forecaster
 from assort_stream.offline.fitting.history import PurchaseHistory
 from assort_stream.offline.fitting.model import FittedModel, Floats, numbers
+from assort_stream.offline.fitting.threads import one_thread
 from assort_stream.offline.fitting.tuning import CountingRule, tune
 from assort_stream.offline.options import Options
 from assort_stream.offline.sales import Sales

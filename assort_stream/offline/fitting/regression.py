@@ -5,13 +5,9 @@ It has a few dozen coefficients, so it learns from a log that is far too small f
 
 import numpy as np
 
-from assort_stream.offline.fitting.correction import (
-    Correction,
-    Examples,
-    likelihood_gains,
-    one_thread,
-)
+from assort_stream.offline.fitting.correction import Correction, Examples, likelihood_gains
 from assort_stream.offline.fitting.model import Floats, Matrix
+from assort_stream.offline.fitting.threads import one_thread
 
 _FEWEST_PURCHASES = 100
 _MOST_ROWS = 150_000

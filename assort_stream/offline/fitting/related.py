@@ -12,6 +12,7 @@ from scipy.sparse import csr_array
 
 from assort_stream.offline.fitting.model import NO_RELATED, Floats, Numbers, decay, numbers
 from assort_stream.offline.fitting.related_variants import between_variants
+from assort_stream.offline.fitting.threads import side_by_side
 from assort_stream.offline.sales import Sales
 
 _MOST_RELATED = 50
@@ -22,7 +23,7 @@ _HALF_LIFE = 90  # days with sales
 _PRIOR_BASKETS = 5  # an item seen in few baskets adds little
 _STRENGTH = 2.0  # what a cart adds at most, where the shop's weights add up to 1
 _TREND = 0.6  # the power of the other item's rise or fall since those baskets
-_PAIRS_AT_ONCE = 2_000_000
+_PAIRS_AT_ONCE = 1_000_000
 
 
 def related_items(sales: Sales, shop_weights: Floats) -> pl.DataFrame:
@@ -60,7 +61,7 @@ class _Baskets:
         self._basket, self.product, self._size = basket[kept], product[kept], size[kept]
         # The larger a basket, the less likely that this item is among the few in the cart.
         self._weight = recency[kept] / np.maximum(self._size, 3)
-        cells = np.ones(len(self.product)), (self._basket, self.product)
+        cells = np.ones(len(self.product), np.complex128), (self._basket, self.product)
         self._contents = csr_array(cells, (sales.baskets, len(now)))
 
     def bought_with(self, anchor_of: Numbers, most: int) -> pl.DataFrame:
@@ -77,27 +78,26 @@ class _Baskets:
         total = np.bincount(anchor, weight * size, shape[0])
         total += _PRIOR_BASKETS * (weight * size).mean()
         weighted = csr_array((weight, (anchor, basket)), shape)
-        holds = csr_array((np.ones(weighted.nnz), weighted.indices, weighted.indptr), shape)
+        weighted.data = weighted.data + 1j  # so that one product gives weights, and counts baskets
 
-        def strongest(start: int, end: int) -> pl.DataFrame:
-            # The two products have their entries in the same places, and so in the same order.
-            together = (weighted[start:end] @ self._contents).tocoo()
-            baskets = (holds[start:end] @ self._contents).data
-            row, other = together.row + start, together.col
+        def strongest(anchors: tuple[int, int]) -> pl.DataFrame:
+            start, end = anchors
+            every = weighted[start:end] @ self._contents
+            shared = np.flatnonzero(every.data.imag > 1)
+            row = np.arange(start, end).repeat(np.diff(shared.searchsorted(every.indptr)))
+            other, sums = every.indices[shared], every.data[shared]
             # One basket of each pair is put down to chance.
-            added = _STRENGTH * together.data * (1 - 1 / baskets) / total[row] * self.trend[other]
+            added = _STRENGTH * sums.real * (1 - 1 / sums.imag) / total[row] * self.trend[other]
             worth = added * self._worth[other]
             kept = (worth > 0) & (anchor_of[other] != row)
             pairs = pl.DataFrame({"anchor": row, "item": other, "weight": added, "worth": worth})
-            pairs = pairs.filter(kept).sort(
-                "anchor", "worth", "item", descending=[False, True, False]
-            )
-            return pairs.filter(pl.int_range(pl.len()).over("anchor") < most).drop("worth")
+            best = pl.all().top_k_by(["worth", "item"], most, reverse=[False, True])
+            lists = pairs.filter(kept).set_sorted("anchor").group_by("anchor").agg(best)
+            return lists.drop("worth").explode("item", "weight")
 
         block = np.cumsum(np.bincount(anchor, size, shape[0])) // _PAIRS_AT_ONCE
         edges = [0, *(np.flatnonzero(np.diff(block)) + 1), shape[0]]
-        pairs = pl.concat(strongest(start, end) for start, end in pairwise(edges))
-        return pairs.cast(NO_RELATED.schema)
+        return pl.concat(side_by_side(strongest, pairwise(edges))).cast(NO_RELATED.schema)
 
 
 def _borrowed(sales: Sales, baskets: _Baskets, own: pl.DataFrame) -> pl.DataFrame:

@@ -76,10 +76,13 @@ def _excess(item: Numbers, purchases: Numbers) -> Numbers:
 
     That much counts for them alone, so that a wholesale account does not set everybody's shelf.
     """
-    order = np.lexsort((-purchases, item))
-    third = item[order].searchsorted(item) + 2
+    again = np.flatnonzero(purchases > 1)
+    order = again[np.lexsort((-purchases[again], item[again]))]
+    third = item[order].searchsorted(item[again]) + 2
     items, counts = np.append(item[order], [-1, -1]), np.append(purchases[order], [1, 1])
-    return np.maximum(purchases - np.where(items[third] == item, counts[third], 1), 0)
+    excess = np.zeros_like(purchases)
+    excess[again] = purchases[again] - np.where(items[third] == item[again], counts[third], 1)
+    return np.maximum(excess, 0)
 
 
 def _blend(count: Numbers, total: Numbers | int, above: Floats | float, strength: float) -> Floats:

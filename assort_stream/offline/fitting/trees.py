@@ -2,13 +2,9 @@
 
 import numpy as np
 
-from assort_stream.offline.fitting.correction import (
-    Correction,
-    Examples,
-    likelihood_gains,
-    one_thread,
-)
+from assort_stream.offline.fitting.correction import Correction, Examples, likelihood_gains
 from assort_stream.offline.fitting.model import Matrix
+from assort_stream.offline.fitting.threads import one_thread
 
 _FEWEST_PURCHASES = 200
 _FOLDS = 6  # one group in this many is kept from the trees, to judge them
