@@ -1,10 +1,10 @@
 """Prices and quantities under unknown names, told by how the first rows multiply and add up."""
 
+import itertools
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
-from itertools import permutations
 from math import isclose
 from typing import NamedTuple
 
@@ -12,6 +12,7 @@ from assort_stream.offline.platforms.vocabulary import pattern
 from assort_stream.offline.tables.numbers import rough_number
 
 _MOST_COLUMNS, _FEWEST_REPEATS = 40, 3
+_CENTS_OR_SIGN = re.compile(r"\d[.,]\d|[$£¥₠-₿]|\d ?(円|元|원|kr|zł|Kč|Ft)")
 
 
 class SampledColumn:
@@ -39,9 +40,7 @@ class SampledColumn:
         """Has cents or a currency. If `whole`, integers count too, unless sized like ids."""
         if not self.numbers or any(re.match(r"0\d|[A-Za-z]+-?\d+$", cell) for cell in self.cells):
             return False
-        if any(
-            re.search(r"\d[.,]\d|[$£¥₠-₿]|\d ?(円|元|원|kr|zł|Kč|Ft)", cell) for cell in self.cells
-        ):
+        if any(map(_CENTS_OR_SIGN.search, self.cells)):
             return True
         lengths = {len(cell) for cell in self.cells if cell}
         return whole and max(lengths) < 9 and (len(lengths) > 1 or max(lengths) < 5)
@@ -56,6 +55,13 @@ class PriceReading(NamedTuple):
     money: SampledColumn
     quantity: SampledColumn | None
     prices: list[float]
+
+    @classmethod
+    def of(cls, money: SampledColumn, count: SampledColumn | None) -> "PriceReading":
+        """With a count, the money is a line's total."""
+        lines = zip(money.numbers, count.numbers if count else itertools.repeat(1), strict=False)
+        prices = [round(paid / (units or 1), 2) for paid, units in lines]
+        return cls("total" if count else "price", money, count, prices)
 
 
 def is_fixed_by(key: SampledColumn, values: Sequence[object], share: float = 0.8) -> bool:
@@ -73,25 +79,16 @@ def quantities(
     columns: Iterable[SampledColumn], basket: SampledColumn | None
 ) -> list[SampledColumn]:
     """The columns of small whole numbers, but for one that numbers the lines of each order."""
-    found = []
-    for column in columns:
-        values = sorted(column.numbers)
-        if (
-            values
-            and 1 in values
-            and values[len(values) // 2] <= 6
-            and all(n % 1 == 0 for n in values)
-        ):
-            places = Counter[str]()
-            numbered = (
-                [places.update([order]) or places[order] for order in basket.cells]
-                if basket
-                else []
-            )
-            found += [column] * (
-                column.numbers != numbered and not (basket and is_fixed_by(basket, column.cells, 1))
-            )
-    return found
+    small = [column for column in columns if _counts_a_few(sorted(column.numbers))]
+    if not basket:
+        return small
+    lines = defaultdict[str, Iterator[int]](lambda: itertools.count(1))
+    places = [next(lines[order]) for order in basket.cells]
+    return [c for c in small if c.numbers != places and not is_fixed_by(basket, c.cells, 1)]
+
+
+def _counts_a_few(rising: list[float]) -> bool:
+    return 1 in rising and rising[len(rising) // 2] <= 6 and all(n % 1 == 0 for n in rising)
 
 
 def unit_prices(
@@ -99,23 +96,10 @@ def unit_prices(
 ) -> list[PriceReading]:
     """The ways to read a column so that each product has a steady price, a unit's price first."""
     others = [each for each in money if each is not product and each.numbers]
-    units = [
-        PriceReading("price", each, None, [round(n, 2) for n in each.numbers]) for each in others
-    ]
-    totals = [
-        PriceReading(
-            "total",
-            each,
-            count,
-            [round(n / (by or 1), 2) for n, by in zip(each.numbers, count.numbers, strict=True)],
-        )
-        for each in others
-        for count in counts
-        if count.numbers and count.distinct > 1
-    ]
-    units, totals = (
-        [r for r in each if is_fixed_by(product, r.prices)] for each in (units, totals)
-    )
+    varied = [count for count in counts if count.numbers and count.distinct > 1]
+    readings = (PriceReading.of(each, count) for each in others for count in (None, *varied))
+    steady = [each for each in readings if is_fixed_by(product, each.prices)]
+    units, totals = ([r for r in steady if r.role == role] for role in ("price", "total"))
     totals = [each for each in totals if not any(each.money is unit.money for unit in units)]
     # Where a total confirms one price, the others are costs or taxes.
     confirmed = [
@@ -157,13 +141,11 @@ def _factors_of_line_total(
 ) -> dict[str, int]:
     """A whole quantity and a unit price whose product is a third column: `known`, if given."""
     varied = [each for each in numeric if len(set(each.numbers)) > 1]
-    varied.sort(
-        key=lambda each: sum(each.numbers)
-    )  # of two whole factors, the smaller counts units
+    varied.sort(key=lambda each: sum(each.numbers))  # of two whole factors, the smaller counts
     for count in varied:
         if quantity not in (None, count) or any(n % 1 for n in count.numbers):
             continue
-        for price, total in permutations([each for each in varied if each is not count], 2):
+        for price, total in itertools.permutations([c for c in varied if c is not count], 2):
             products = (n * each for n, each in zip(count.numbers, price.numbers, strict=True))
             if known in (None, total) and _agree(products, total.numbers):
                 return {"quantity": count.at, "price": price.at}

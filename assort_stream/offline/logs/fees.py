@@ -21,13 +21,9 @@ def keep_products(rows: pl.DataFrame, reading: Reading, audit: Audit) -> pl.Data
     rows = _left_out(rows, fees, "fees", "postage, fees, tips or adjustments", audit)
     audit.not_products |= unwanted
     if unwanted:
-        rows = audit.set_aside(
-            rows, pl.col("product").is_in(list(unwanted)), "lines by --leave-out"
-        )
+        rows = audit.set_aside(rows, pl.col("product").is_in([*unwanted]), "lines by --leave-out")
         audit.notes.append(f"Left out as asked: {named(sorted(unwanted))}.")
-    _note_case_twins(
-        products["product"].filter(~products["product"].is_in([*fees, *unwanted])), audit
-    )
+    _note_case_twins(products.remove(pl.col("product").is_in([*fees, *unwanted]))["product"], audit)
     return rows
 
 
@@ -37,18 +33,15 @@ def without_add_ons(rows: pl.DataFrame, reading: Reading, audit: Audit) -> pl.Da
     It is also named like one, or else it is cheap, in many orders and needs no shipping.
     """
     name, product = pl.col("name" if "name" in rows.columns else "product"), pl.col("product")
-    if (
-        "shipped" not in rows.columns
-        and not rows.head(1_000).select(name.str.contains(r"\D").any()).item()
-    ):
+    has_marks = "shipped" in rows.columns
+    if not (has_marks or rows.head(1_000).select(name.str.contains(r"\D").any()).item()):
         return rows  # the products have only numbers
     names = rows.select(name.unique().alias("name")).filter(_hints("add_on_hint"))["name"]
-    is_named = name.is_in(list(filter(is_add_on, names))).fill_null(False)
-    unshipped = pl.lit(False)
-    if "shipped" in rows.columns:
-        unshipped = pl.col("shipped").str.to_lowercase().is_in([*NO, "0"]).fill_null(False)
-    if not (len(names) or "shipped" in rows.columns):
+    if not (has_marks or len(names)):
         return rows
+    is_named = name.is_in(list(filter(is_add_on, names))).fill_null(False)
+    shipped = pl.col("shipped") if has_marks else pl.lit(None, pl.String)
+    unshipped = shipped.str.to_lowercase().is_in([*NO, "0"]).fill_null(False)
     lines = rows.with_columns(named=is_named, unshipped=unshipped, name=pl.coalesce(name, product))
     goods = (~pl.col("named") & ~pl.col("unshipped")).any().over("basket", "customer")
     # One add-on may have an id for each tier of its price, so they are judged by name.

@@ -102,15 +102,11 @@ def _by_values(
     except NoHeader:
         return None
     # With no name to go by, a grid of numbers may be baskets that happen to be of one size.
-    if (
-        not table
-        or not _is_whole(table)
-        or not (named or _has(table, "date", *MONEY) or (grid and grid.is_named))
-    ):
+    has_names = named or (grid and grid.is_named)
+    if not (table and _is_whole(table) and (has_names or _has(table, "date", *MONEY))):
         return None
-    told = [
-        role for role in table.columns if " " not in role and not (named and role in named.columns)
-    ]
+    known = named.columns if named else {}
+    told = [role for role in table.columns if " " not in role and role not in known]
     if told:
         audit.notes.append(
             f"Told these columns by their values: {', '.join(told)}. "

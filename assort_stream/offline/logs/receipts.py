@@ -30,9 +30,7 @@ def split_receipts(table: Table, reading: Reading, audit: Audit) -> pl.DataFrame
         part = _day_begun(rows) if scope == "day" else rows[scope]
         audit.settle_more("receipts_restart", [scope])
         before = rows["basket"].n_unique()
-        rows = rows.with_columns(
-            basket=pl.col("basket") + "\x1f" + part.cast(pl.String).fill_null("")
-        )
+        rows = rows.with_columns(pl.col("basket") + "\x1f" + part.cast(pl.String).fill_null(""))
         audit.notes.append(
             f"The numbers in {table.columns['basket']!r} restart for each "
             f"{scope if scope == 'day' else repr(table.columns[scope])}, so {before:,} baskets are "
@@ -101,9 +99,7 @@ def _day_begun(rows: pl.DataFrame) -> pl.Series:
     """Each line's day, or the day before if its receipt was open shortly before midnight."""
     moment = pl.col("day").cast(pl.Int64) * 1440 + _minutes(rows)
     days = rows.select("basket", "day", moment=moment).group_by("basket", "day")
-    spans = days.agg(first=pl.col("moment").min(), last=pl.col("moment").max()).sort(
-        "basket", "day"
-    )
+    spans = days.agg(first=pl.min("moment"), last=pl.max("moment")).sort("basket", "day")
     same_number = pl.col("basket") == pl.col("basket").shift()
     goes_on = same_number & (pl.col("first") - pl.col("last").shift() <= _LONGEST_PAUSE)
     spans = spans.with_columns(begun=pl.when(goes_on).then(pl.col("day") - 1).otherwise("day"))

@@ -37,10 +37,9 @@ def keep_purchases(table: Table, reading: Reading, audit: Audit) -> Table:
         rows = audit.set_aside(table.rows, condition, f"lines that are no purchases by {name!r}")
         is_lost = len(rows) < len(table.rows)
         if is_lost or _is_worth_a_note(plain(name), values):
-            is_plain = not is_lost and (
-                platform.name or all(fits("sale", plain(v)) for v in values)
-            )
-            (audit.details if is_plain else audit.notes).append(_decision(name, values, unwanted))
+            is_plain = platform.name or all(fits("sale", plain(v)) for v in values)
+            where = audit.details if is_plain and not is_lost else audit.notes
+            where.append(_decision(name, values, unwanted))
         table = table.with_rows(rows).without(role)
     audit.settle(only=only, never=never)
     return _without_parts(table, audit)
@@ -69,15 +68,11 @@ def _for_whole_order(table: Table, role: str) -> pl.Expr:
         return status
     order = pl.col("basket").rle_id()
     first_lines_only = (status.is_not_null() == order.is_first_distinct()).all()
-    if fits("of_order", name) or (
-        fits("status", name) and table.rows.select(first_lines_only).item()
-    ):
-        return (
-            pl.when(pl.col("basket").is_null())
-            .then(status)
-            .otherwise(status.forward_fill().over(order))
-        )
-    return status
+    of_order = fits("of_order", name)
+    if not (of_order or (fits("status", name) and table.rows.select(first_lines_only).item())):
+        return status
+    has_order = pl.col("basket").is_not_null()
+    return pl.when(has_order).then(status.forward_fill().over(order)).otherwise(status)
 
 
 def _is_worth_a_note(name: str, values: list[str]) -> bool:
