@@ -19,6 +19,7 @@ _MARKS = {  # UTF-32's mark starts with UTF-16's, so it comes first
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _CODE_PAGES = [*(f"cp{page}" for page in (874, 932, 949, 950, *range(1250, 1259))), "gb18030"]
+_JSON = re.compile(rb'((?:\s*+(?:#|//).*\n)*+)\s*(?:\[\s*)?\{\s*"')
 _SAMPLE = 4_000_000
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
@@ -53,7 +54,9 @@ def open_file(path: Path, reading: Reading) -> File:
         text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if not text or text.isspace():
         raise BadInput(f"{path.name} is empty")
-    is_json = re.match(rb'\s*(\[\s*)?\{\s*"', text)
+    is_json = _JSON.match(text)
+    if is_json and is_json[1]:  # each comment leaves its line, so that rows keep their numbers
+        text = re.sub(rb"(?m)^[ \t]*(#|//).*", b"", text)
     return File(path.name, "json" if is_json else "text", text, limit, guess)
 
 

@@ -70,6 +70,7 @@ FORMS = {
     "parquet": written(FRAME.write_parquet),
     "json lines": written(FRAME.write_ndjson),
     "json lines with NaN": written(FRAME.write_ndjson).replace(b"}", b',"tax":NaN}'),
+    "json lines under comments": b"# exported today\n// by hand\n" + written(FRAME.write_ndjson),
     "json array": written(FRAME.write_json),
     "xlsx": written(workbook),
     "zipped xlsx": zipped(**{"log.xlsx": written(workbook)}),
