@@ -73,7 +73,7 @@ class Forecaster:
         taste = _best_taste(liked)
         likes = [replace(e, expected=e.expected * (1 + taste * (lift - 1))) for e, lift in liked]
         kinds = map(Lessons.first_times, lessons), map(Lessons.repeats, lessons), likes
-        first, again, new = map(_regression, kinds) if small else _trees(kinds)
+        first, again, new = _learn_each(kinds, small)
         return cls(mix, repeat, taste, first, again, new, {each.today: each for each in mornings})
 
     def morning(self, history: PurchaseHistory, today: int) -> Morning:
@@ -147,19 +147,18 @@ def _best_taste(liked: list[tuple[Examples, Floats]]) -> float:
     return float(tastes[scores.argmax()])
 
 
-def _regression(weeks: Iterable[Examples]) -> Correction:
-    parts = list(weeks)
-    return learn_regression(Examples.joined(parts)) if parts else Correction()
+def _learn(weeks: Iterable[Examples], small: bool) -> Correction:
+    """Trees if the log is large and they predict it better, or else the plain regression."""
+    if not (parts := list(weeks)):
+        return Correction()
+    examples = Examples.joined(parts)
+    if not small and (trees := learn_trees(examples)).gain:
+        return trees
+    return learn_regression(examples)
 
 
-def _trees(kinds: Iterable[Iterable[Examples]]) -> list[Correction]:
-    """For each kind of example, trees if they predict it better, or else the plain regression."""
-
-    def learn(weeks: Iterable[Examples]) -> Correction:
-        if not (parts := list(weeks)):
-            return Correction()
-        trees = learn_trees(examples := Examples.joined(parts))
-        return trees if trees.gain else learn_regression(examples)
-
-    import_module("sklearn.ensemble")
-    return side_by_side(learn, kinds)
+def _learn_each(kinds: Iterable[Iterable[Examples]], small: bool) -> list[Correction]:
+    if small:
+        return [_learn(weeks, small) for weeks in kinds]
+    import_module("sklearn.ensemble")  # loads the regression too, so the threads import nothing
+    return side_by_side(lambda weeks: _learn(weeks, small), kinds)
