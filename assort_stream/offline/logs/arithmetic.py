@@ -59,9 +59,10 @@ class PriceReading(NamedTuple):
     @classmethod
     def of(cls, money: SampledColumn, count: SampledColumn | None) -> "PriceReading":
         """With a count, the money is a line's total."""
-        lines = zip(money.numbers, count.numbers if count else itertools.repeat(1), strict=False)
-        prices = [round(paid / (units or 1), 2) for paid, units in lines]
-        return cls("total" if count else "price", money, count, prices)
+        if not count:
+            return cls("price", money, None, [round(paid, 2) for paid in money.numbers])
+        lines = zip(money.numbers, count.numbers, strict=True)
+        return cls("total", money, count, [round(paid / (units or 1), 2) for paid, units in lines])
 
 
 def is_fixed_by(key: SampledColumn, values: Sequence[object], share: float = 0.8) -> bool:
